@@ -1,0 +1,18 @@
+//! The shared vocabulary of the TETRA air interface: identities, TDMA time, bit strings, and what
+//! one timeslot carries. Clause numbers throughout the workspace are those of ETSI TS 100 392-2
+//! V3.10.1 unless another standard is named.
+
+mod bits;
+mod identity;
+mod priority;
+mod slot;
+mod time;
+
+pub use bits::{BitError, BitReader, Bits, Block, Sdu};
+pub use identity::{CallId, CellId, Channel, ColourCode, Mni, Ssi, Tsi, UsageMarker};
+pub use priority::{Crv, Priority};
+pub use slot::{
+    BurstQuality, DownlinkReception, DownlinkSlot, LogicalChannel, Payload, Received, Subslot, Traffic,
+    TrafficKind, UplinkBurst, UplinkMode, UplinkSlot,
+};
+pub use time::SlotTime;

@@ -1,0 +1,1 @@
+//! The layers put together: cells, controller, threads, store and links.

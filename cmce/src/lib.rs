@@ -1,0 +1,1 @@
+//! Call control, short data, channel admission and the supplementary services.

@@ -1,0 +1,1 @@
+//! The LLC basic link.

@@ -1,0 +1,1 @@
+//! MAC PDUs and the slot scheduler.

@@ -1,0 +1,1 @@
+//! MLE and MM: broadcasts, registration, groups and cell change.

@@ -1,0 +1,1 @@
+//! Radios and sample files behind one trait.

@@ -1,0 +1,1 @@
+//! The configuration file, the frequency plan and device profiles.

@@ -1,0 +1,1 @@
+//! Simulated handsets, the radio channel and scenarios.

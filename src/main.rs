@@ -1,0 +1,3 @@
+//! The command line: one module for each subcommand.
+
+fn main() {}
