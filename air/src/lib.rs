@@ -6,6 +6,8 @@ mod bits;
 mod identity;
 mod priority;
 mod slot;
+#[cfg(feature = "test-data")]
+mod test_data;
 mod time;
 
 pub use bits::{BitError, BitReader, Bits, Block, Sdu};
@@ -15,4 +17,6 @@ pub use slot::{
     BurstQuality, DownlinkReception, DownlinkSlot, LogicalChannel, Payload, Received, Subslot, Traffic,
     TrafficKind, UplinkBurst, UplinkMode, UplinkSlot,
 };
+#[cfg(feature = "test-data")]
+pub use test_data::shared_data;
 pub use time::SlotTime;
