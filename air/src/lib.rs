@@ -5,6 +5,7 @@
 mod bits;
 mod identity;
 mod priority;
+mod provision;
 mod slot;
 #[cfg(feature = "test-data")]
 mod test_data;
@@ -13,6 +14,10 @@ mod time;
 pub use bits::{BitError, BitReader, Bits, Block, Sdu};
 pub use identity::{CallId, CellId, Channel, ColourCode, Mni, Ssi, Tsi, UsageMarker};
 pub use priority::{Crv, Priority};
+pub use provision::{
+    Area, CrvRange, Edition, Position, PreemptionPolicy, PriorityRange, Profile, Provision, Service,
+    ServiceProfile, SsiRange,
+};
 pub use slot::{
     BurstQuality, DownlinkReception, DownlinkSlot, LogicalChannel, Payload, Received, Subslot, Traffic,
     TrafficKind, UplinkBurst, UplinkMode, UplinkSlot,
