@@ -4,8 +4,11 @@
 
 mod bits;
 mod identity;
+mod intervals;
 mod priority;
 mod provision;
+mod roster;
+pub mod sap;
 mod slot;
 #[cfg(feature = "test-data")]
 mod test_data;
@@ -13,11 +16,13 @@ mod time;
 
 pub use bits::{BitError, BitReader, Bits, Block, Sdu};
 pub use identity::{CallId, CellId, Channel, ColourCode, Mni, Ssi, Tsi, UsageMarker};
+pub use intervals::Intervals;
 pub use priority::{Crv, Priority};
 pub use provision::{
     Area, CrvRange, Edition, Position, PreemptionPolicy, PriorityRange, Profile, Provision, Service,
     ServiceProfile, SsiRange,
 };
+pub use roster::{Location, Roster};
 pub use slot::{
     BurstQuality, DownlinkReception, DownlinkSlot, LogicalChannel, Payload, Received, Subslot, Traffic,
     TrafficKind, UplinkBurst, UplinkMode, UplinkSlot,

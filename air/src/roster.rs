@@ -1,0 +1,44 @@
+//! What call control asks of mobility management: who is where.
+
+use crate::{CellId, Mni, Ssi, Tsi};
+
+/// Where a subscriber can be reached.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Location {
+    /// Registered here, under this air address.
+    Here {
+        cell: CellId,
+        ssi: Ssi,
+    },
+    /// Ask this network: its home, or the one that it has migrated to.
+    Network(Mni),
+    /// One of ours, but not registered.
+    Absent,
+    Unknown,
+}
+
+/// The register of handsets and their groups, read-only.
+pub trait Roster {
+    /// Who is behind an air address. Visitors and foreign groups have aliases (16.4.7, 16.8.7).
+    fn identity(&self, ssi: Ssi) -> Tsi;
+
+    /// The air address of a subscriber or group, if it has one here.
+    fn address(&self, identity: Tsi) -> Option<Ssi>;
+
+    fn locate(&self, subscriber: Tsi) -> Location;
+
+    /// The air addresses of the groups that a handset is attached to.
+    fn groups(&self, handset: Ssi) -> Vec<Ssi>;
+
+    /// The cells in which a group has handsets attached.
+    fn cells(&self, group: Ssi) -> Vec<CellId>;
+
+    /// The handsets attached to a group.
+    fn attached(&self, group: Ssi) -> Vec<Ssi>;
+
+    /// The other networks in which one of our groups has handsets attached.
+    fn networks(&self, group: Ssi) -> Vec<Mni>;
+
+    /// False if the handset's class of MS rules out duplex calls (16.10.5).
+    fn can_duplex(&self, handset: Ssi) -> bool;
+}
