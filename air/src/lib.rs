@@ -3,6 +3,7 @@
 //! V3.10.1 unless another standard is named.
 
 mod bits;
+pub mod codec;
 mod identity;
 mod intervals;
 mod priority;
