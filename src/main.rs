@@ -1,3 +1,54 @@
-//! The command line: one module for each subcommand.
+//! The command line: one module for each subcommand, each with an `Args` and a `run`.
+//!
+//! Results go to standard output, logs and progress to standard error.
 
-fn main() {}
+mod check;
+mod failure;
+mod logging;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::failure::{Failure, Outcome};
+
+#[derive(Parser)]
+#[command(version, about)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// How much to log: off, error, warn, info, debug or trace
+    #[arg(long, global = true, env = "CLEARWAY_LOG", value_name = "LEVEL")]
+    log: Option<tracing::level_filters::LevelFilter>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Validate a configuration; print its frequency plan and what to program into a handset
+    Check(check::Args),
+}
+
+impl Command {
+    fn run(self) -> Outcome {
+        match self {
+            Self::Check(args) => check::run(args),
+        }
+    }
+
+    /// A station logs what it does. The other commands have a result to show, and log only trouble.
+    fn default_log_level(matches: &clap::ArgMatches) -> tracing::Level {
+        match matches.subcommand_name() {
+            Some("run" | "site" | "air") => tracing::Level::INFO,
+            _ => tracing::Level::WARN,
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let matches = <Cli as clap::CommandFactory>::command().get_matches();
+    let cli = <Cli as clap::FromArgMatches>::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let log = logging::start(cli.log.unwrap_or(Command::default_log_level(&matches).into()));
+    let outcome = cli.command.run();
+    log.finish();
+    outcome.map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}

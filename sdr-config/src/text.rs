@@ -1,0 +1,50 @@
+//! The one place where bytes that a person saved become text.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::{Fault, Invalid};
+
+/// Room for several hundred thousand subscribers written one by one.
+pub(crate) const MAX_FILE_BYTES: u64 = 64 << 20;
+
+/// Reads a text file of at most 64 MiB, as [`decode_text`] does.
+pub fn read_text(path: &Path) -> Result<String, Fault> {
+    let name = path.display();
+    let mut bytes = Vec::new();
+    File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)).map_err(
+        |error| Fault::new(&name, format!("cannot be read: {error}"), "check the path and its permissions"),
+    )?;
+    if bytes.len() as u64 > MAX_FILE_BYTES {
+        let problem = format!("is larger than the limit of {} MiB", MAX_FILE_BYTES >> 20);
+        return Err(Fault::new(&name, problem, "check the path, or write runs of identities as ranges"));
+    }
+    decode_text(&name.to_string(), &bytes)
+}
+
+/// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252. Lines come out
+/// ending in `\n`.
+pub fn decode_text(name: &str, bytes: &[u8]) -> Result<String, Fault> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
+    let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    // DOS programs end a file with control-Z, and some editors add a mark to a file that has one.
+    let text = text.trim_end_matches('\x1a').trim_start_matches('\u{feff}');
+    if let Some(at) = text.find(|c| c == '\0' || malformed && c == char::REPLACEMENT_CHARACTER) {
+        let problem = format!("is not {} text", encoding.name());
+        let invalid = Invalid::new("", problem, "save it as plain text in UTF-8");
+        return Err(Fault::on_line(name, Some(text[..at].matches('\n').count() + 1), invalid));
+    }
+    Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
+    match bytes {
+        [1..=255, 0, _, 0, ..] => UTF_16LE,
+        [0, 1..=255, 0, ..] => UTF_16BE,
+        _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        _ => WINDOWS_1252,
+    }
+}
