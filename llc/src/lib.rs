@@ -1,1 +1,3 @@
 //! The LLC basic link.
+
+pub mod pdu;

@@ -1,1 +1,3 @@
 //! MAC PDUs and the slot scheduler.
+
+pub mod pdu;

@@ -109,6 +109,7 @@ macro_rules! choice {
     )*) => {$(
         $(#[$meta])*
         #[derive(Debug, Clone, PartialEq, Eq)]
+        #[allow(clippy::large_enum_variant, reason = "a PDU lives briefly, and a box would allocate")]
         $vis enum $name {
             $($(#[$vm])* $variant $({ $($(#[$fm])* $f: $ft),* })?),+
         }
@@ -193,6 +194,7 @@ macro_rules! family {
     )*) => {$(
         $(#[$meta])*
         #[derive(Debug, Clone, PartialEq, Eq)]
+        #[allow(clippy::large_enum_variant, reason = "a PDU lives briefly, and a box would allocate")]
         $vis enum $name {
             $($(#[$vm])* $variant($pdu)),+
         }
