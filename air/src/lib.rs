@@ -7,6 +7,7 @@ pub mod codec;
 mod identity;
 mod intervals;
 mod priority;
+mod protocol;
 mod provision;
 mod roster;
 pub mod sap;
@@ -19,6 +20,7 @@ pub use bits::{BitError, BitReader, Bits, Block, Sdu};
 pub use identity::{CallId, CellId, Channel, ColourCode, Mni, Ssi, Tsi, UsageMarker};
 pub use intervals::Intervals;
 pub use priority::{Crv, Priority};
+pub use protocol::{Layer3, Protocol};
 pub use provision::{
     Area, CrvRange, Edition, Position, PreemptionPolicy, PriorityRange, Profile, Provision, Service,
     ServiceProfile, SsiRange,

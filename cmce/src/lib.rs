@@ -4,3 +4,5 @@ mod directory;
 pub mod policy;
 
 pub use directory::{Definition, Directory, Facet, Role, Value, facets_of};
+
+pub mod pdu;

@@ -1,1 +1,3 @@
 //! MLE and MM: broadcasts, registration, groups and cell change.
+
+pub mod pdu;
