@@ -1,0 +1,98 @@
+//! Decoding of one carrier's uplink slots.
+
+use clearway_air::{Block, BurstQuality, ColourCode, Received, SlotTime, TrafficKind, UplinkMode};
+
+use crate::bank::Baseband;
+use crate::burst::{CONTROL_UPLINK, Layout, UPLINK_DELAY, UPLINK_SPLIT, UPLINK_WHOLE};
+use crate::coding::signalling::{SCH_F, SCH_HD, SCH_HU, Signalling};
+use crate::coding::{HALF, Scrambler, TrafficDecoder};
+use crate::modem::{Burst, MAX_REACH};
+
+/// The [`Burst::evidence`] at which decoding is tried.
+const POSSIBLE: f32 = 3.5;
+/// The evidence at which a burst is reported though no CRC vouches for it.
+const CERTAIN: f32 = 5.5;
+
+pub(crate) struct UplinkDecoder {
+    scrambler: Scrambler,
+    traffic: [TrafficDecoder; 4],
+}
+
+impl UplinkDecoder {
+    pub fn new(colour: ColourCode) -> Self {
+        Self { scrambler: Scrambler::new(colour), traffic: Default::default() }
+    }
+
+    /// Notes a slot's mode; a stream of traffic ends with the first slot that is something else.
+    pub fn begin(&mut self, time: SlotTime, mode: UplinkMode) {
+        if !matches!(mode, UplinkMode::Traffic(_)) && !time.is_control_frame() {
+            self.traffic[usize::from(time.timeslot() - 1)].reset();
+        }
+    }
+
+    /// Each burst that is found also goes to `seen`.
+    pub fn decode(
+        &mut self,
+        time: SlotTime,
+        mode: UplinkMode,
+        baseband: &Baseband,
+        mut seen: impl FnMut(&Burst),
+    ) -> (Received, [BurstQuality; 2]) {
+        let find = |subslot: usize, layouts: &[&'static Layout]| {
+            Some(Burst::find(baseband, UPLINK_DELAY[subslot], MAX_REACH, layouts))
+                .filter(|burst| burst.evidence() > POSSIBLE)
+        };
+        let mut quality = [BurstQuality::default(); 2];
+        let mut found = false;
+        let mut report = |subslot: usize, burst: &Burst, decoded: bool| {
+            if decoded || burst.evidence() > CERTAIN {
+                (quality[subslot], found) = (burst.quality(), true);
+                seen(burst);
+            }
+        };
+        let received = match mode {
+            UplinkMode::Off => Received::Nothing,
+            UplinkMode::Subslots => Received::Subslots([0, 1].map(|subslot| {
+                let burst = find(subslot, &[&CONTROL_UPLINK])?;
+                let block = self.signalling(&burst, &SCH_HU, 0);
+                report(subslot, &burst, block.is_some());
+                block
+            })),
+            UplinkMode::FullSlot => Received::Full(find(0, &[&UPLINK_WHOLE]).and_then(|burst| {
+                let block = self.signalling(&burst, &SCH_F, 0);
+                report(0, &burst, block.is_some());
+                block
+            })),
+            UplinkMode::Traffic(kind) => match find(0, &[&UPLINK_WHOLE, &UPLINK_SPLIT]) {
+                Some(burst) => {
+                    let received = self.traffic(time, kind, &burst);
+                    report(0, &burst, matches!(received, Received::Halves { first: Some(_), .. }));
+                    received
+                }
+                None => {
+                    self.traffic[usize::from(time.timeslot() - 1)].skip();
+                    Received::Nothing
+                }
+            },
+        };
+        (if found { received } else { Received::Nothing }, quality)
+    }
+
+    /// The signalling block that starts `offset` bits into the burst's coded fields.
+    fn signalling(&self, burst: &Burst, code: &Signalling, offset: usize) -> Option<Block> {
+        code.decode(&burst.layout.coded(&burst.soft_bits())[offset..], &self.scrambler)
+    }
+
+    fn traffic(&mut self, time: SlotTime, kind: TrafficKind, burst: &Burst) -> Received {
+        let split = std::ptr::eq(burst.layout, &UPLINK_SPLIT);
+        let halves = split.then(|| [0, HALF].map(|offset| self.signalling(burst, &SCH_HD, offset)));
+        let stolen = halves.map_or(0, |[_, second]| 1 + usize::from(second.is_some()));
+        let soft = burst.layout.coded(&burst.soft_bits());
+        let traffic =
+            self.traffic[usize::from(time.timeslot() - 1)].decode(kind, &soft, stolen, &self.scrambler);
+        match halves {
+            Some([first, second]) => Received::Halves { first, second, traffic: Some(traffic) },
+            None => Received::Traffic(traffic),
+        }
+    }
+}
