@@ -1,0 +1,251 @@
+//! Fills downlink blocks from a channel's queue: association, fragmentation and stealing
+//! (23.4.2, 23.8.4.2).
+
+use clearway_air::sap::{Address, Allocation, Outcome, Urgency, UserData};
+use clearway_air::{BitReader, Block, LogicalChannel, Payload, SlotTime};
+
+use super::grants::{Grants, Offer};
+use super::queue::{Entry, Fragmenting, Queue, Rank};
+use crate::broadcast::Broadcaster;
+use crate::output::Output;
+use crate::pdu::{BlockBuilder, DownlinkAddress, DownlinkPdu, Length, MacEndDown, MacFrag, MacResource};
+
+type Builder = BlockBuilder<DownlinkPdu>;
+
+const HALF: usize = LogicalChannel::SchHd.bits();
+const FULL: usize = LogicalChannel::SchF.bits();
+/// A handset gives up on a message after N.203 slots without a fragment, and N.203 is at least 4.
+const MOST_SKIPPED: u8 = 3;
+
+/// Half a slot with only the null PDU.
+pub(super) fn null_half(second_half_stolen: bool) -> Block {
+    let builder = Builder::new(LogicalChannel::Stch);
+    if second_half_stolen { builder.finish_stealing_second_half() } else { builder.finish() }
+}
+
+/// The headers that an entry would leave with in this slot.
+#[derive(Clone, Copy)]
+struct Headers {
+    whole: MacResource,
+    offer: Option<Offer>,
+}
+
+impl Headers {
+    /// The grant and the allocation wait for the last fragment; the usage marker does not (23.5.5).
+    fn first(self) -> MacResource {
+        MacResource { length: Length::Fragmented, grant: None, allocation: None, ..self.whole }
+    }
+
+    fn last(self) -> MacEndDown {
+        MacEndDown { grant: self.whole.grant, allocation: self.whole.allocation, ..MacEndDown::default() }
+    }
+}
+
+/// Builds the signalling of one slot.
+pub(super) struct Packer<'a> {
+    pub time: SlotTime,
+    pub uplink_is_busy: bool,
+    /// A call holds the channel, so those who were released from it may be back in the new one.
+    pub reassigned: bool,
+    pub queue: &'a mut Queue,
+    pub grants: &'a mut Grants,
+    pub broadcaster: &'a Broadcaster,
+    pub output: &'a mut Output,
+}
+
+impl Packer<'_> {
+    fn due_bits(&self) -> usize {
+        let due = self.queue.entries.iter().filter(|entry| entry.is_due(self.time));
+        due.map(|entry| entry.bits().next_multiple_of(8)).sum()
+    }
+
+    pub fn fits_in_half(&self) -> bool {
+        self.queue.fragmenting.is_none() && self.due_bits() <= HALF
+    }
+
+    pub fn needs_full_block(&self) -> bool {
+        self.queue.fragmenting.is_some() || self.queue.entries.iter().any(|entry| entry.bits() > HALF)
+    }
+
+    pub fn half(&mut self) -> Block {
+        self.signalling(LogicalChannel::SchHd)
+    }
+
+    pub fn full(&mut self) -> Block {
+        self.signalling(LogicalChannel::SchF)
+    }
+
+    /// `None` while there is no uplink capacity for the grant that it needs.
+    fn headers(&self, entry: &Entry) -> Option<Headers> {
+        let message = &entry.message;
+        // A grant in frame 18 would hold a handset on the old channel until then (M36).
+        let need = entry.grant.filter(|_| !(self.uplink_is_busy && message.allocation.is_some()));
+        let offer = match need {
+            Some(need) => Some(self.grants.offer(self.time, message.to, need, self.uplink_is_busy)?),
+            None => None,
+        };
+        // A handset that refuses a quit leaves all the same (M35), even if it is here for the new call.
+        let harmful =
+            |allocation: &_| *allocation == Allocation::Quit && self.reassigned && entry.rank == Rank::Repeat;
+        let allocation = message.allocation.filter(|allocation| !harmful(allocation));
+        let address = match (message.to, allocation) {
+            (Address::Ssi(ssi), Some(Allocation::Traffic { marker, .. })) => {
+                DownlinkAddress::SsiAndMarker { ssi, usage_marker: marker }
+            }
+            (address, _) => address.into(),
+        };
+        let whole = MacResource {
+            random_access: entry.random_access,
+            address,
+            grant: offer.map(|offer| offer.element),
+            allocation: allocation.map(|to| self.broadcaster.allocation(to, message.channel.carrier)),
+            ..MacResource::default()
+        };
+        Some(Headers { whole, offer })
+    }
+
+    /// Books the grant of an entry that has left, reports it, and queues its repeat.
+    fn sent(&mut self, mut entry: Entry, headers: Headers) {
+        if let Some(offer) = headers.offer {
+            self.grants.book(offer, entry.message.to);
+        }
+        let time = headers.offer.map_or(self.time, |offer| offer.time);
+        self.output.report(&mut entry.message, Outcome::Sent, time);
+        self.queue.repeat(entry, self.time, self.output);
+    }
+
+    /// The first entry that may go in this slot. Only what `wanted` refuses, or what cannot have its
+    /// grant, is overtaken: messages of one rank keep their order.
+    fn next(&self, wanted: impl Fn(&Entry) -> bool) -> Option<(usize, Entry, Headers)> {
+        let mut due = self.queue.entries.iter().enumerate().filter(|(_, e)| e.is_due(self.time) && wanted(e));
+        due.find_map(|(index, entry)| Some((index, *entry, self.headers(entry)?)))
+    }
+
+    /// Adds entries for as long as they fit whole.
+    fn whole_pdus(&mut self, block: &mut Builder, wanted: impl Fn(&Entry) -> bool) {
+        while let Some((index, entry, headers)) = self.next(&wanted)
+            && block.push(headers.whole, entry.message.sdu.reader()).is_ok()
+        {
+            self.queue.entries.remove(index);
+            self.sent(entry, headers);
+        }
+    }
+
+    /// A block in signalling mode, where a message may run on into later slots.
+    fn signalling(&mut self, channel: LogicalChannel) -> Block {
+        let mut block = Builder::new(channel);
+        if self.queue.fragmenting.is_some() && !self.last_fragment(&mut block) {
+            if self.queue.fragmenting.is_some_and(|fragmenting| fragmenting.skipped == 0) {
+                self.whole_pdus(&mut block, |entry| entry.rank <= Rank::First(Urgency::Call));
+            }
+            self.middle_fragment(&mut block);
+            return block.finish();
+        }
+        self.whole_pdus(&mut block, |_| true);
+        // Two fragments are twice the risk, and no sooner than the next block would be.
+        if self.due_bits() > FULL
+            && let Some((index, entry, headers)) = self.next(|_| true)
+            && let Some(sent_bits) = fragment(&mut block, headers.first(), entry.message.sdu.reader())
+        {
+            self.queue.entries.remove(index);
+            self.queue.fragmenting = Some(Fragmenting { entry, sent_bits, skipped: 0 });
+        }
+        block.finish()
+    }
+
+    fn last_fragment(&mut self, block: &mut Builder) -> bool {
+        let Some(Fragmenting { entry, sent_bits, .. }) = self.queue.fragmenting else { return false };
+        let Some(headers) = self.headers(&entry) else { return false };
+        let fits = block.push(headers.last(), unsent(&entry, sent_bits)).is_ok();
+        if fits {
+            self.queue.fragmenting = None;
+            self.sent(entry, headers);
+        }
+        fits
+    }
+
+    fn middle_fragment(&mut self, block: &mut Builder) {
+        let Some(fragmenting) = &mut self.queue.fragmenting else { return };
+        match fragment(block, MacFrag::default(), unsent(&fragmenting.entry, fragmenting.sent_bits)) {
+            Some(bits) => (fragmenting.sent_bits, fragmenting.skipped) = (fragmenting.sent_bits + bits, 0),
+            None => self.skip_fragment(),
+        }
+    }
+
+    fn skip_fragment(&mut self) {
+        if let Some(fragmenting) = &mut self.queue.fragmenting {
+            fragmenting.skipped += 1;
+            if fragmenting.skipped >= MOST_SKIPPED {
+                self.queue.restart_fragments(self.output);
+            }
+        }
+    }
+
+    /// A slot of frames 1 to 17 on an assigned channel. Its halves read the same in traffic and in
+    /// signalling mode (23.8.2.2, note 3), and no message runs on beyond it (M47).
+    pub fn stolen(&mut self, speech: Option<UserData>, more_speech: bool, traffic_mode: bool) -> Payload {
+        if !traffic_mode {
+            self.skip_fragment();
+        }
+        let wanted = |entry: &Entry| {
+            let allowed = match entry.rank {
+                Rank::Answer | Rank::First(Urgency::Preemptive | Urgency::Call) => true,
+                _ => !more_speech,
+            };
+            allowed && entry.bits() <= 2 * HALF - 13
+        };
+        let (mut first, mut second) =
+            (Builder::new(LogicalChannel::Stch), Builder::new(LogicalChannel::Stch));
+        self.whole_pdus(&mut first, wanted);
+        if let Some((index, entry, headers)) = self.next(wanted).filter(|(_, entry, _)| entry.bits() > HALF) {
+            let mut start = first;
+            if let Some(sent_bits) = fragment(&mut start, headers.first(), entry.message.sdu.reader())
+                && second.push(headers.last(), unsent(&entry, sent_bits)).is_ok()
+            {
+                first = start;
+                self.queue.entries.remove(index);
+                // Any first fragment makes a handset discard the message that it was collecting.
+                self.queue.restart_fragments(self.output);
+                self.sent(entry, headers);
+            }
+        }
+        self.whole_pdus(&mut second, wanted);
+
+        let UserData { traffic, signal } = speech.unwrap_or_default();
+        let second_speech = traffic.filter(|traffic| traffic.good[1] && signal[1].is_none());
+        let second = (!second.is_empty()).then(|| second.finish()).or(signal[1]);
+        let second_stolen = second.is_some() || second_speech.is_none();
+        let first = match (signal[0], traffic) {
+            (Some(mut signal), _) if first.is_empty() => {
+                // The second half stolen flag of MAC-U-SIGNAL is ours to set (23.8.4.2.1).
+                let _ = signal.set(2, second_stolen.into(), 1);
+                signal
+            }
+            (None, Some(traffic)) if first.is_empty() && traffic.good[0] && !second_stolen => {
+                return Payload::Traffic(traffic);
+            }
+            _ if second_stolen => first.finish_stealing_second_half(),
+            _ => first.finish(),
+        };
+        match (second, second_speech) {
+            (None, Some(traffic)) => Payload::Stolen(first, traffic),
+            (second, _) => Payload::Halves(first, second.unwrap_or_else(|| null_half(false))),
+        }
+    }
+}
+
+fn unsent(entry: &Entry, sent_bits: usize) -> BitReader<'_> {
+    let mut sdu = entry.message.sdu.reader();
+    let _ = sdu.take(sent_bits);
+    sdu
+}
+
+/// Ends `block` with as much of `sdu` as fits, and says how much that was.
+fn fragment(
+    block: &mut Builder,
+    header: impl Into<DownlinkPdu> + Copy,
+    mut sdu: BitReader<'_>,
+) -> Option<usize> {
+    let bits = block.room_after(header)?.min(sdu.remaining());
+    (bits > 0 && block.push(header, sdu.take(bits).ok()?).is_ok()).then_some(bits)
+}

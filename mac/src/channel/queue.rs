@@ -1,0 +1,207 @@
+//! The messages that wait for one channel's downlink, in the order in which they leave.
+
+use clearway_air::sap::{Address, Delivery, Message, Outcome, Transmission, Urgency, Withdrawal};
+use clearway_air::{Channel, LogicalChannel, Sdu, SlotTime};
+
+use super::grants::Need;
+use crate::output::Output;
+
+/// MAC-RESOURCE with an SSI, and what a grant and an allocation with its marker add (M26).
+const HEADER_BITS: usize = 43;
+const GRANT_BITS: usize = 8;
+const ALLOCATION_BITS: usize = 31;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Rank {
+    /// Acknowledgements and grants, for which a handset's timer runs.
+    Answer,
+    First(Urgency),
+    Repeat,
+    Background,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Entry {
+    pub message: Message,
+    pub rank: Rank,
+    pub random_access: bool,
+    pub grant: Option<Need>,
+    /// The slot in which it last left, or first could have.
+    pub since: Option<SlotTime>,
+}
+
+impl Entry {
+    /// About the room that it takes in a block.
+    pub fn bits(&self) -> usize {
+        let grant = self.grant.map_or(0, |_| GRANT_BITS);
+        let allocation = self.message.allocation.map_or(0, |_| ALLOCATION_BITS);
+        HEADER_BITS + grant + allocation + self.message.sdu.len()
+    }
+
+    /// Repeats are a frame apart.
+    pub fn is_due(&self, now: SlotTime) -> bool {
+        self.rank != Rank::Repeat || self.since != Some(now)
+    }
+
+    pub fn is_acknowledged(&self) -> bool {
+        matches!(self.message.delivery, Delivery::Acknowledged { .. })
+    }
+
+    fn lifetime(&self) -> u64 {
+        match self.rank {
+            // A late random access flag could be taken for the answer to another access.
+            Rank::Answer if self.random_access && !self.is_acknowledged() => 9 * SlotTime::FRAME,
+            Rank::Repeat => SlotTime::MULTIFRAME + SlotTime::FRAME,
+            _ => 20 * SlotTime::MULTIFRAME,
+        }
+    }
+}
+
+/// A message whose first fragment has left.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Fragmenting {
+    pub entry: Entry,
+    pub sent_bits: usize,
+    /// Slots in which the handset looked for a fragment in vain.
+    pub skipped: u8,
+}
+
+#[derive(Debug)]
+pub(super) struct Queue {
+    /// By rank, then by arrival.
+    pub entries: Vec<Entry>,
+    pub fragmenting: Option<Fragmenting>,
+    limit: usize,
+}
+
+impl Queue {
+    pub fn new(limit: usize) -> Self {
+        Self { entries: Vec::with_capacity(limit + 1), fragmenting: None, limit }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty() && self.fragmenting.is_none()
+    }
+
+    /// Whether an answer with this much more in it would leave at once, and hold up nothing urgent.
+    pub fn has_room(&self, sdu_bits: usize) -> bool {
+        let urgent = self.entries.iter().take_while(|entry| entry.rank <= Rank::First(Urgency::Call));
+        let queued: usize = urgent.map(|entry| entry.bits().next_multiple_of(8)).sum();
+        self.fragmenting.is_none() && queued + GRANT_BITS + sdu_bits <= LogicalChannel::SchF.bits()
+    }
+
+    /// Answers an uplink PDU at the MAC's own level.
+    pub fn answer(
+        &mut self,
+        to: Address,
+        on: Channel,
+        random_access: bool,
+        grant: Option<Need>,
+        output: &mut Output,
+    ) {
+        let mut entry = self.take_empty_answer(to).unwrap_or(Entry {
+            message: Message::new(to, on, Sdu::new()),
+            rank: Rank::Answer,
+            random_access: false,
+            grant: None,
+            since: None,
+        });
+        entry.random_access |= random_access;
+        entry.grant = entry.grant.max(grant);
+        self.insert(entry, output);
+    }
+
+    pub fn submit(&mut self, Transmission { message, acknowledges }: Transmission, output: &mut Output) {
+        let rank = match message.urgency {
+            _ if acknowledges => Rank::Answer,
+            Urgency::Background => Rank::Background,
+            urgency => Rank::First(urgency),
+        };
+        let mut entry = Entry { message, rank, random_access: false, grant: None, since: None };
+        // Without a grant the acknowledgement would cost a random access (M24).
+        entry.grant = entry.is_acknowledged().then_some(Need::Subslot);
+        if let Some(answer) = acknowledges.then(|| self.take_empty_answer(message.to)).flatten() {
+            entry.random_access = answer.random_access;
+            entry.grant = entry.grant.max(answer.grant);
+        }
+        self.insert(entry, output);
+    }
+
+    fn take_empty_answer(&mut self, to: Address) -> Option<Entry> {
+        let index =
+            self.entries.iter().position(|entry| entry.message.to == to && entry.message.sdu.is_empty())?;
+        Some(self.entries.remove(index))
+    }
+
+    /// A full queue loses its least urgent and newest message.
+    fn insert(&mut self, entry: Entry, output: &mut Output) {
+        let place = self.entries.partition_point(|other| other.rank <= entry.rank);
+        self.insert_at(place, entry, output);
+    }
+
+    fn insert_at(&mut self, place: usize, entry: Entry, output: &mut Output) {
+        self.entries.insert(place, entry);
+        if self.entries.len() > self.limit
+            && let Some(mut lost) = self.entries.pop()
+        {
+            output.dropped += 1;
+            output.report(&mut lost.message, Outcome::Failed, lost.since.unwrap_or_default());
+        }
+    }
+
+    /// Gives up the fragments sent so far; the message starts again.
+    pub fn restart_fragments(&mut self, output: &mut Output) {
+        if let Some(Fragmenting { entry, .. }) = self.fragmenting.take() {
+            self.insert_at(self.entries.partition_point(|other| other.rank < entry.rank), entry, output);
+        }
+    }
+
+    /// Queues the next repeat of a message that has just left, if it has one.
+    pub fn repeat(&mut self, mut entry: Entry, now: SlotTime, output: &mut Output) {
+        if let Delivery::Unacknowledged { repeats: repeats @ 1.. } = &mut entry.message.delivery {
+            *repeats -= 1;
+            self.insert(Entry { rank: Rank::Repeat, since: Some(now), ..entry }, output);
+        }
+    }
+
+    pub fn expire(&mut self, now: SlotTime, output: &mut Output) {
+        for entry in &mut self.entries {
+            entry.since.get_or_insert(now);
+        }
+        self.remove(now, output, |entry| {
+            entry.since.is_some_and(|since| now.since(since) > entry.lifetime())
+        });
+    }
+
+    pub fn withdraw(&mut self, withdrawal: Withdrawal, now: SlotTime, output: &mut Output) {
+        self.remove(now, output, |Entry { message, rank, .. }| match withdrawal {
+            _ if *rank == Rank::Answer => false,
+            Withdrawal::All(call) => message.call == Some(call),
+            Withdrawal::Repeats(call) => {
+                let stale =
+                    matches!(rank, Rank::Repeat | Rank::Background | Rank::First(Urgency::AfterSpeech));
+                message.call == Some(call) && stale
+            }
+            Withdrawal::RepeatsTo(call, ssi) => {
+                message.call == Some(call) && *rank == Rank::Repeat && message.to.ssi() == ssi
+            }
+        });
+    }
+
+    /// The handsets are leaving the channel: the LLC must try elsewhere.
+    pub fn drop_acknowledged(&mut self, now: SlotTime, output: &mut Output) {
+        self.remove(now, output, |entry| entry.is_acknowledged() || entry.grant.is_some());
+    }
+
+    fn remove(&mut self, now: SlotTime, output: &mut Output, unwanted: impl Fn(&Entry) -> bool) {
+        let mut keep = |entry: &mut Entry| {
+            let unwanted = unwanted(entry);
+            if unwanted {
+                output.report(&mut entry.message, Outcome::Failed, now);
+            }
+            !unwanted
+        };
+        self.entries.retain_mut(&mut keep);
+        self.fragmenting.take_if(|fragmenting| !keep(&mut fragmenting.entry));
+    }
+}

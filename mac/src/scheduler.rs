@@ -1,0 +1,104 @@
+//! The scheduler of a whole cell, which hands everything to the channel concerned.
+
+use clearway_air::sap::{Broadcast, Delivery, Indication, Outcome, Request, Transmission};
+use clearway_air::{Channel, DownlinkSlot, SlotTime, UplinkSlot};
+
+use crate::broadcast::{Broadcaster, CellParameters};
+use crate::channel::PhysicalChannel;
+use crate::output::Output;
+
+#[derive(Debug)]
+pub struct Mac {
+    channels: Vec<PhysicalChannel>,
+    broadcaster: Broadcaster,
+    output: Output,
+    /// The latest downlink slot that has been built.
+    now: SlotTime,
+}
+
+impl Mac {
+    pub fn new(cell: CellParameters) -> Self {
+        let channels = (0..4 * cell.carriers.len().max(1)).map(Channel::from_index);
+        Self {
+            channels: channels.map(PhysicalChannel::new).collect(),
+            broadcaster: Broadcaster { cell, layer3: Broadcast::default(), crowded: false },
+            output: Output::new(),
+            now: SlotTime::default(),
+        }
+    }
+
+    /// Takes every slot that the MAC asked to have read, also an empty one: silence tells it that a
+    /// talker has stopped or a fragment is lost.
+    pub fn handle_uplink(&mut self, slot: &UplinkSlot) {
+        let channel = Channel { carrier: slot.carrier, slot: slot.time.timeslot() };
+        if let Some(channel) = self.channels.get_mut(channel.index()) {
+            channel.receive(slot, &mut self.output);
+        }
+        self.broadcaster.crowded = self.channels[Channel::MCCH.index()].is_crowded();
+    }
+
+    /// Queues a TM-SDU. For one that is to be acknowledged, the report gives the uplink slot in
+    /// which the acknowledgement is due.
+    pub fn submit(&mut self, mut transmission: Transmission) {
+        let message = &mut transmission.message;
+        let Some(channel) = self.channels.get(message.channel.index()) else {
+            return self.output.report(message, Outcome::Failed, self.now);
+        };
+        if !channel.is_assigned() && matches!(message.delivery, Delivery::Acknowledged { .. }) {
+            message.channel = Channel::MCCH;
+        }
+        self.channels[message.channel.index()].submit(transmission, &mut self.output);
+    }
+
+    /// Carries out all requests but [`Request::Send`], which goes through the LLC.
+    pub fn handle_request(&mut self, request: &Request) {
+        let Self { channels, output, now, .. } = self;
+        match *request {
+            Request::Send(_) => {}
+            Request::Withdraw(withdrawal) => {
+                channels.iter_mut().for_each(|channel| channel.withdraw(withdrawal, *now, output));
+            }
+            Request::Assign(channel, assignment) => {
+                if let Some(channel) = channels.get_mut(channel.index()) {
+                    channel.assign(assignment, *now, output);
+                }
+            }
+            Request::Relay(channel, marker, data) => {
+                if let Some(channel) = channels.get_mut(channel.index()) {
+                    channel.relay(marker, data);
+                }
+            }
+            Request::Broadcast(broadcast) => self.broadcaster.layer3 = broadcast,
+        }
+    }
+
+    /// Holds speech back for up to this many frames after a gap, to even out a link's jitter.
+    pub fn set_jitter_buffer(&mut self, frames: u8) {
+        self.channels.iter_mut().for_each(|channel| channel.set_jitter_buffer(frames));
+    }
+
+    /// Builds one slot. `time` must rise, but may skip.
+    ///
+    /// # Panics
+    /// If the cell has no such carrier.
+    pub fn downlink(&mut self, time: SlotTime, carrier: u8) -> DownlinkSlot {
+        self.now = time;
+        let channel = Channel { carrier, slot: time.timeslot() };
+        self.channels[channel.index()].transmit(time, &self.broadcaster, &mut self.output)
+    }
+
+    /// Whether a TM-SDU of this length would leave `channel` whole in its next full block.
+    pub fn has_room(&self, channel: Channel, sdu_bits: usize) -> bool {
+        channel == Channel::MCCH && self.channels[channel.index()].has_room(sdu_bits)
+    }
+
+    /// The `sdu` of an [`Indication::Received`] still has its LLC header.
+    pub fn poll(&mut self) -> Option<Indication> {
+        self.output.pop()
+    }
+
+    /// Messages and indications lost to full queues.
+    pub fn dropped(&self) -> u64 {
+        self.output.dropped
+    }
+}
