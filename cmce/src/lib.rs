@@ -6,3 +6,4 @@ pub mod policy;
 pub use directory::{Definition, Directory, Facet, Role, Value, facets_of};
 
 pub mod pdu;
+pub mod ss;

@@ -1,0 +1,1 @@
+mod ss_pdus;
