@@ -189,6 +189,19 @@ impl Default for Baseband {
     }
 }
 
+impl Baseband {
+    /// Sets the samples to the bins around `bin` behind `pulse`. `inverse` has two windows' length.
+    pub fn fill(&mut self, spectrum: &[Sample], bin: i64, pulse: &Pulse, inverse: &mut Transform) {
+        let mut samples = [Sample::ZERO; 2 * WINDOW];
+        pulse.add(spectrum, bin, &mut samples, 0);
+        inverse.run(&mut samples);
+        let [whole, half] = &mut self.phases;
+        for ((whole, half), pair) in whole.iter_mut().zip(half).zip(samples.as_chunks::<2>().0) {
+            [*whole, *half] = *pair;
+        }
+    }
+}
+
 /// Takes carriers out of a window of samples.
 pub(crate) struct Analyser {
     /// Samples before [`Self::transform`], their spectrum after it.
@@ -214,12 +227,6 @@ impl Analyser {
 
     /// A symbol comes out with the mean power that its carrier had in the samples.
     pub fn extract(&mut self, bin: i64, out: &mut Baseband) {
-        let mut samples = [Sample::ZERO; 2 * WINDOW];
-        self.pulse.add(&self.window, bin, &mut samples, 0);
-        self.narrow.run(&mut samples);
-        let [whole, half] = &mut out.phases;
-        for ((whole, half), pair) in whole.iter_mut().zip(half).zip(samples.as_chunks::<2>().0) {
-            [*whole, *half] = *pair;
-        }
+        out.fill(&self.window, bin, &self.pulse, &mut self.narrow);
     }
 }
