@@ -110,6 +110,8 @@ pub struct Profile {
     pub areas: Option<BTreeMap<u8, Area>>,
     /// Subscribers only: may define and withdraw for others.
     pub authorized: bool,
+    /// Subscribers only: understands our proprietary PDU for SS-CRT and SS-AS.
+    pub proprietary_ss: bool,
     /// Groups only. With `None`, whoever attaches is a member.
     pub members: Option<Vec<SsiRange>>,
     /// Groups only: the caller and the important users take part even from outside the selected area.

@@ -1,6 +1,6 @@
 //! What call control asks of mobility management: who is where.
 
-use crate::{CellId, Mni, Ssi, Tsi};
+use crate::{CellId, Mni, Ssi, SsiRange, Tsi};
 
 /// Where a subscriber can be reached.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -38,6 +38,10 @@ pub trait Roster {
 
     /// The other networks in which one of our groups has handsets attached.
     fn networks(&self, group: Ssi) -> Vec<Mni>;
+
+    /// Those of our own `ids` that can be reached: subscribers registered here or abroad, and groups
+    /// with handsets attached.
+    fn present(&self, ids: SsiRange) -> Vec<Ssi>;
 
     /// False if the handset's class of MS rules out duplex calls (16.10.5).
     fn can_duplex(&self, handset: Ssi) -> bool;

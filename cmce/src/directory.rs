@@ -13,7 +13,7 @@ use clearway_air::{
 use serde::{Deserialize, Serialize};
 
 /// The area numbers that can be defined (rule A1).
-const AREA_NUMBERS: std::ops::RangeInclusive<u8> = 1..=14;
+pub(crate) const AREA_NUMBERS: std::ops::RangeInclusive<u8> = 1..=14;
 
 /// One thing that can be defined for an identity.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -23,6 +23,7 @@ pub enum Facet {
     Role,
     Name,
     Authorized,
+    ProprietarySs,
     Pc(Service),
     Ppc(Service),
     PpcNonMember(Service),
@@ -147,6 +148,17 @@ impl Directory {
         runs
     }
 
+    /// The last of `ids` up to which `facet` is sure to stay as it is at the first. Unlike
+    /// [`Directory::pieces`], it costs the same however many runs follow.
+    pub(crate) fn run_end(&self, facet: Facet, ids: SsiRange) -> Ssi {
+        let Some(layers) = self.facets.get(&facet) else { return ids.last };
+        match layers.defined.pieces(ids).next() {
+            Some((piece, None)) => layers.provisioned.pieces(piece).next().map_or(piece, |run| run.0).last,
+            Some((piece, Some(_))) => piece.last,
+            None => ids.last,
+        }
+    }
+
     pub fn role(&self, ssi: Ssi) -> Option<Role> {
         match self.get(Facet::Role, ssi) {
             Some(Value::Role(role)) => Some(*role),
@@ -202,6 +214,7 @@ impl Directory {
         match (facet, value.clone()) {
             (Facet::Name, Value::Name(name)) => profile.name = Some(name),
             (Facet::Authorized, _) => profile.authorized = true,
+            (Facet::ProprietarySs, _) => profile.proprietary_ss = true,
             (Facet::Pc(service), Value::Pc(range)) => profile.service_mut(service).pc = Some(range),
             (Facet::Ppc(service), Value::Priority(value)) => profile.service_mut(service).ppc = Some(value),
             (Facet::PpcNonMember(service), Value::Priority(value)) => {
@@ -233,6 +246,7 @@ pub fn facets_of(profile: &Profile) -> Vec<(Facet, Option<Value>)> {
     let mut facets = vec![
         (Facet::Name, profile.name.clone().map(Value::Name)),
         (Facet::Authorized, flag(profile.authorized)),
+        (Facet::ProprietarySs, flag(profile.proprietary_ss)),
         (Facet::AreaSubscribed, flag(profile.areas.is_some())),
         (Facet::Members, profile.members.clone().map(Value::Members)),
         (Facet::AreaInhibition, flag(profile.area_inhibition)),

@@ -53,6 +53,7 @@ pub struct Entry {
     pub(crate) data: Option<Definitions>,
     pub(crate) areas: Option<BTreeMap<String, Area>>,
     pub(crate) authorized: Option<bool>,
+    pub(crate) proprietary_ss: Option<bool>,
     pub(crate) members: Option<Vec<Ids>>,
     pub(crate) area_inhibition: Option<bool>,
     pub(crate) important: Option<Vec<u32>>,
@@ -129,6 +130,7 @@ impl Entry {
             profile.important = important.iter().copied().map(Ssi).collect();
         }
         profile.authorized = self.authorized.unwrap_or(base.authorized);
+        profile.proprietary_ss = self.proprietary_ss.unwrap_or(base.proprietary_ss);
         profile.area_inhibition = self.area_inhibition.unwrap_or(base.area_inhibition);
         Ok(profile)
     }
@@ -137,6 +139,7 @@ impl Entry {
         let non_member = |service: Option<Definitions>| service.is_some_and(|s| s.ppc_non_member.is_some());
         let keys = [
             ("authorized", self.authorized.is_some(), false),
+            ("proprietary_ss", self.proprietary_ss.is_some(), false),
             ("members", self.members.is_some(), true),
             ("ppc_non_member", self.ppc_non_member.is_some(), true),
             ("speech.ppc_non_member", non_member(self.speech), true),

@@ -1,1 +1,2 @@
+mod ss_management;
 mod ss_pdus;
