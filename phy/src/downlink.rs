@@ -19,7 +19,7 @@ pub(crate) fn is_traffic(aach: u16) -> bool {
 }
 
 /// The scrambling code and the time in a SYNC PDU (21.4.4.2, 18.4.2.1). It names no hyperframe.
-fn read_sync(sync: &Block) -> (ColourCode, SlotTime) {
+pub(crate) fn read_sync(sync: &Block) -> (ColourCode, SlotTime) {
     let all = sync.reader().read(60).unwrap_or(0);
     let field = |start: u32, width: u32| (all >> (60 - start - width) & ((1 << width) - 1)) as u32;
     let colour = ColourCode { mni: Mni::from_extension(field(31, 24)), colour: field(4, 6) as u8 };

@@ -2,9 +2,11 @@
 
 use std::f64::consts::TAU;
 
+use clearway_air::SlotTime;
+
 use crate::bank::{Analyser, BIN_HZ, Baseband, SampleClock, WINDOW, nearest_bin, window_len};
 use crate::burst::SYNCHRONIZATION;
-use crate::downlink::{self, decode_sync};
+use crate::downlink::{self, decode_sync, read_sync};
 use crate::kernel::multiply_conjugate;
 use crate::modem::{Burst, correlate_bits};
 use crate::{PlanError, SLOT_SYMBOLS, SYMBOL_RATE, Sample};
@@ -39,6 +41,8 @@ pub struct Tuner {
     roaming: bool,
     /// Slots since the last burst; `None` until a BSCH has been decoded.
     missed: Option<u32>,
+    /// The slot in which the downlink was last found, and the time that its BSCH gave.
+    anchor: Option<(u64, SlotTime)>,
     pub(crate) burst: Option<Burst>,
 }
 
@@ -56,6 +60,7 @@ impl Tuner {
             offset_hz: offset_hz.unwrap_or(0.0),
             roaming: offset_hz.is_none(),
             missed: None,
+            anchor: None,
             burst: None,
         })
     }
@@ -90,13 +95,18 @@ impl Tuner {
         self.missed == Some(0)
     }
 
+    /// The time of the current slot, counted on from the BSCH at which the downlink was found.
+    pub fn time(&self) -> Option<SlotTime> {
+        self.anchor.map(|(slot, time)| time + (self.next.0 - 1 - slot))
+    }
+
     /// Moves to the next slot if its samples are here, and gives its number, counted from sample 0.
     pub fn next_slot(&mut self) -> Option<u64> {
         if !self.has(WINDOW as f64 - LEAD) {
             return None;
         }
         self.look(self.next.1, self.offset_hz);
-        if self.missed.is_none() || self.burst.as_ref().is_none_or(|burst| burst.fit < SURE_FIT) {
+        if !self.is_locked() || self.burst.as_ref().is_none_or(|burst| burst.fit < SURE_FIT) {
             // A search may move the slot by half its length.
             if !self.has(1.5 * WINDOW as f64) {
                 return None;
@@ -153,8 +163,10 @@ impl Tuner {
         let found: Vec<_> = offsets.into_iter().filter_map(|offset| self.find_training(offset)).collect();
         for &(start, offset_hz) in &found {
             self.look(start, offset_hz);
-            if let Some(burst) = self.burst.as_ref().filter(|burst| decode_sync(&burst.soft_bits()).is_some())
+            if let Some(burst) = &self.burst
+                && let Some(sync) = decode_sync(&burst.soft_bits())
             {
+                self.anchor = Some((self.next.0, read_sync(&sync).1));
                 self.offset_hz = nearest_bin(offset_hz).0 as f64 * BIN_HZ + f64::from(burst.frequency_hz());
                 self.missed = Some(0);
                 return self.look(start + self.clock.samples(burst.late.into()), self.offset_hz);

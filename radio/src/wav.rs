@@ -11,14 +11,17 @@ const MAX_CHUNKS: usize = 256;
 
 pub(crate) fn is_wav(path: &Path) -> bool {
     let mut start = [0; 12];
-    let has_magic = File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && &start[8..] == b"WAVE";
+    let has_magic =
+        File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && &start[8..] == b"WAVE";
     has_magic || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("wav"))
 }
 
 /// The centre frequency in a name such as `SDRSharp_20240101_120000Z_438025000Hz_IQ.wav`.
 fn frequency_in_name(path: &Path) -> Option<f64> {
     path.file_stem()?.to_str()?.to_ascii_lowercase().split(['_', '-', ' ']).find_map(|word| {
-        [("mhz", 1e6), ("khz", 1e3), ("hz", 1.0)].iter().find_map(|(unit, scale)| Some(word.strip_suffix(unit)?.parse::<f64>().ok()? * scale))
+        [("mhz", 1e6), ("khz", 1e3), ("hz", 1.0)]
+            .iter()
+            .find_map(|(unit, scale)| Some(word.strip_suffix(unit)?.parse::<f64>().ok()? * scale))
     })
 }
 
@@ -26,7 +29,9 @@ pub(crate) fn read_header(path: &Path) -> Result<Header, RecordingError> {
     let invalid = |problem: &str| RecordingError::invalid(path, problem);
     let mut file = File::open(path).map_err(RecordingError::io(path))?;
     let mut read = |at: u64, bytes: &mut [u8]| {
-        file.seek(SeekFrom::Start(at)).and_then(|_| file.read_exact(bytes)).map_err(|_| invalid("the WAV header is cut short"))
+        file.seek(SeekFrom::Start(at))
+            .and_then(|_| file.read_exact(bytes))
+            .map_err(|_| invalid("the WAV header is cut short"))
     };
     let mut start = [0; 12];
     read(0, &mut start)?;
@@ -46,11 +51,21 @@ pub(crate) fn read_header(path: &Path) -> Result<Header, RecordingError> {
                 format = Some(read_format(&body).map_err(|problem| invalid(&problem))?);
             }
             b"data" => {
-                let (number, sample_rate) = format.ok_or_else(|| invalid("its samples come before their format"))?;
+                let (number, sample_rate) =
+                    format.ok_or_else(|| invalid("its samples come before their format"))?;
                 // RF64, and a recorder that was interrupted, leave the size unset.
                 let bytes = (size != 0 && size != u32::MAX).then_some(size.into());
                 let frequency = frequency_in_name(path);
-                return Ok(Header { data: path.into(), start: at, bytes, number, big_endian: false, sample_rate, frequency, carrier: None });
+                return Ok(Header {
+                    data: path.into(),
+                    start: at,
+                    bytes,
+                    number,
+                    big_endian: false,
+                    sample_rate,
+                    frequency,
+                    carrier: None,
+                });
             }
             _ => {}
         }
@@ -63,7 +78,10 @@ fn read_format(body: &[u8; 26]) -> Result<(Number, f64), String> {
     const EXTENSIBLE: u16 = 0xfffe;
     let word = |at: usize| u16::from_le_bytes([body[at], body[at + 1]]);
     if word(2) != 2 {
-        return Err(format!("it has {} channel(s); record baseband I/Q, which has two, and not audio", word(2)));
+        return Err(format!(
+            "it has {} channel(s); record baseband I/Q, which has two, and not audio",
+            word(2)
+        ));
     }
     let number = match (if word(0) == EXTENSIBLE { word(24) } else { word(0) }, word(14)) {
         (1, 8) => Number::U8,
@@ -72,7 +90,9 @@ fn read_format(body: &[u8; 26]) -> Result<(Number, f64), String> {
         (1, 32) => Number::I32,
         (3, 32) => Number::F32,
         (3, 64) => Number::F64,
-        (code, bits) => return Err(format!("its encoding ({code}, {bits} bits) is neither PCM nor floating point")),
+        (code, bits) => {
+            return Err(format!("its encoding ({code}, {bits} bits) is neither PCM nor floating point"));
+        }
     };
     Ok((number, f64::from(word(4)) + f64::from(word(6)) * 65_536.0))
 }

@@ -29,7 +29,22 @@ pub struct RadioConfig {
     /// Seconds by which samples are written ahead of their time.
     #[serde(deserialize_with = "optional_seconds")]
     pub lead: Option<f64>,
+    /// SoapySDR stream arguments for both directions, laid over those of the profile.
     pub stream_args: Option<String>,
+    /// The analog filters.
+    pub rx_bandwidth: Option<Hertz>,
+    pub tx_bandwidth: Option<Hertz>,
+    /// Which of the device's receivers and transmitters to use.
+    pub rx_channel: usize,
+    pub tx_channel: usize,
+    /// The frequency of an external reference, for devices that must be told.
+    pub reference: Option<Hertz>,
+    /// Hertz by which the transmitter is tuned above the main carrier; 0 hides its leak in the carrier.
+    pub tx_lo_offset: Option<f64>,
+    /// Whether to read one packet at a time.
+    pub read_by_packet: Option<bool>,
+    /// SoapySDR device settings, written once all else is set.
+    pub settings: BTreeMap<String, String>,
 }
 
 /// Decibels, overall or for each named stage.
@@ -57,9 +72,16 @@ impl RadioConfig {
             _ => {}
         }
         self.rate.map_or(Ok(()), |rate| Invalid::unless_in("rate", rate.0, 72_000..=20_000_000))?;
+        if self.rate.is_some_and(|rate| !rate.0.is_multiple_of(125)) {
+            return Err(Invalid::new(
+                "rate",
+                "is not a multiple of 125 S/s",
+                "use 512, 576, 600 or 1000 kHz",
+            ));
+        }
         self.lead.map_or(Ok(()), |lead| Invalid::unless_in("lead", lead, 0.0..=0.2))?;
         self.rx_tx_offset
-            .map_or(Ok(()), |offset| Invalid::unless_in("rx_tx_offset", offset, -0.01..=0.01))?;
+            .map_or(Ok(()), |offset| Invalid::unless_in("rx_tx_offset", offset, -0.001..=0.001))?;
         Invalid::unless_in("ppm", self.ppm, -200.0..=200.0)
     }
 }

@@ -1,5 +1,6 @@
 //! Simulated handsets, the radio channel and scenarios.
 
+pub mod channel;
 mod path;
 
 pub use path::{Emission, Fading, Listener, Path};

@@ -15,7 +15,8 @@ fn read_all(path: &Path) -> (Recording, Vec<Sample>) {
 
 fn wav(code: u16, channels: u16, bits: u16, size: u32, data: &[u8]) -> Vec<u8> {
     let format = [code, channels, 0x4000, 0x1f, 0, 0, 0, bits].map(u16::to_le_bytes).concat();
-    [b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0", &format[..], b"auxi\x03\0\0\0abc\0data", &size.to_le_bytes(), data].concat()
+    [b"RIFF\0\0\0\0WAVEfmt \x10\0\0\0", &format[..], b"auxi\x03\0\0\0abc\0data", &size.to_le_bytes(), data]
+        .concat()
 }
 
 #[test]
@@ -44,10 +45,17 @@ fn every_number_format_gives_the_same_sample() {
         recording
     };
     let float = [0.5_f32, -0.25].map(f32::to_le_bytes).concat();
-    let cases: [(&str, &[u8]); 5] =
-        [("cu8", &[192, 96, 7]), ("ci8", &[64, 224]), ("ci16_le", &[0, 64, 0, 224]), ("ci16_be", &[64, 0, 224, 0]), ("cf32_le", &float)];
+    let cases: [(&str, &[u8]); 5] = [
+        ("cu8", &[192, 96, 7]),
+        ("ci8", &[64, 224]),
+        ("ci16_le", &[0, 64, 0, 224]),
+        ("ci16_be", &[64, 0, 224, 0]),
+        ("cf32_le", &float),
+    ];
     for (datatype, data) in cases {
-        let meta = format!("\u{feff}{{\"global\": {{\"core:datatype\": \"{datatype}\", \"core:sample_rate\": 2048000}}}}");
+        let meta = format!(
+            "\u{feff}{{\"global\": {{\"core:datatype\": \"{datatype}\", \"core:sample_rate\": 2048000}}}}"
+        );
         fs::write(folder.path().join("x.sigmf-data"), data).unwrap();
         for bytes in [meta.encode_utf16().flat_map(u16::to_le_bytes).collect(), meta.into_bytes()] {
             fs::write(folder.path().join("x.sigmf-meta"), bytes).unwrap();
@@ -55,7 +63,12 @@ fn every_number_format_gives_the_same_sample() {
         }
     }
     let path = folder.path().join("baseband_438025kHz_12-00.WAV");
-    for file in [wav(1, 2, 8, 2, &[192, 96, 1, 2]), wav(1, 2, 16, 0, &[0, 64, 0, 224]), wav(1, 2, 24, 600, &[0, 0, 64, 0, 0, 224]), wav(3, 2, 32, 8, &float)] {
+    for file in [
+        wav(1, 2, 8, 2, &[192, 96, 1, 2]),
+        wav(1, 2, 16, 0, &[0, 64, 0, 224]),
+        wav(1, 2, 24, 600, &[0, 0, 64, 0, 0, 224]),
+        wav(3, 2, 32, 8, &float),
+    ] {
         fs::write(&path, file).unwrap();
         assert_eq!(check(&path).frequency(), Some(438.025e6));
     }

@@ -33,14 +33,21 @@ impl Impairer {
     }
 
     /// Levels are taken against the `main` carrier, whatever the base station's own scale.
-    pub fn apply(&mut self, clean: &Baseband, main: &Baseband, propagation: &Propagation, seconds: f64) -> &Baseband {
+    pub fn apply(
+        &mut self,
+        clean: &Baseband,
+        main: &Baseband,
+        propagation: &Propagation,
+        seconds: f64,
+    ) -> &Baseband {
         let link = &propagation.link;
         let mut white = [Sample::ZERO; WINDOW * 3 / 2];
         add_noise(&mut self.rng, amplitude(NOISE_DBFS) / (WINDOW as f32).sqrt(), &mut white);
         self.heard.fill(&white, 0, &self.pulse, &mut self.inverse);
         self.heard.slot_start = clean.slot_start;
 
-        let power = main.phases.as_flattened().iter().map(Sample::norm_sqr).sum::<f32>() / (2 * WINDOW) as f32;
+        let power =
+            main.phases.as_flattened().iter().map(Sample::norm_sqr).sum::<f32>() / (2 * WINDOW) as f32;
         let rms = amplitude(NOISE_DBFS + link.snr_db);
         if power.is_normal() {
             let taps = propagation.wanted.taps(link.fading, seconds, rms * (MEAN_POWER / power).sqrt());
@@ -48,7 +55,11 @@ impl Impairer {
         }
         if let Some(ratio_db) = link.co_channel_db {
             let interferer = self.interferer();
-            self.add(&interferer, propagation.interferer.taps(link.fading, seconds, rms * amplitude(-ratio_db)), 0.0);
+            self.add(
+                &interferer,
+                propagation.interferer.taps(link.fading, seconds, rms * amplitude(-ratio_db)),
+                0.0,
+            );
         }
         &self.heard
     }
@@ -57,7 +68,9 @@ impl Impairer {
         let turns = rotation(&mut self.rng, offset_hz);
         for tap in taps {
             let echo = (tap.delay_symbols > 0.0).then(|| signal.delayed(tap.delay_symbols as f32));
-            for (phase, (heard, signal)) in self.heard.phases.iter_mut().zip(&echo.as_ref().unwrap_or(signal).phases).enumerate() {
+            for (phase, (heard, signal)) in
+                self.heard.phases.iter_mut().zip(&echo.as_ref().unwrap_or(signal).phases).enumerate()
+            {
                 for k in 0..WINDOW {
                     heard[k] += signal[k] * tap.gain[k] * turns[2 * k + phase];
                 }

@@ -1,4 +1,4 @@
-//! The propagation models of 6.8: two taps, each Rayleigh with the classical Doppler spectrum.
+//! The propagation models of table 6.60: two taps, each Rayleigh with the classical Doppler spectrum.
 
 use std::f64::consts::TAU;
 
@@ -6,28 +6,14 @@ use clearway_phy::bank::{WINDOW, phasor, tone};
 use clearway_phy::{SYMBOL_RATE, Sample};
 use rand::Rng;
 use rand::rngs::SmallRng;
-use serde::{Deserialize, Serialize};
 
 use super::amplitude;
+use crate::Fading;
 
 /// Waves that arrive from around the handset and make up one tap.
 const WAVES: usize = 24;
 /// Symbols between the points at which a tap is worked out; it is straight in between.
 const KNOT: usize = 8;
-
-/// A model of table 6.60.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Fading {
-    #[default]
-    #[serde(rename = "static")]
-    Static,
-    /// Typical urban at 50 km/h.
-    #[serde(rename = "TU50")]
-    Tu50,
-    /// Hilly terrain at 200 km/h.
-    #[serde(rename = "HT200")]
-    Ht200,
-}
 
 /// One path over one window.
 pub(super) struct Tap {
@@ -42,7 +28,8 @@ pub(super) struct Paths([[(f64, f64); WAVES]; 2]);
 impl Paths {
     pub fn new(rng: &mut SmallRng) -> Self {
         // One wave from each sector of a half circle keeps every realisation close to the model.
-        let mut wave = |i: usize| ((TAU / 2.0 * (i as f64 + rng.random::<f64>()) / WAVES as f64).cos(), rng.random());
+        let mut wave =
+            |i: usize| ((TAU / 2.0 * (i as f64 + rng.random::<f64>()) / WAVES as f64).cos(), rng.random());
         Self([(); 2].map(|()| std::array::from_fn(&mut wave)))
     }
 

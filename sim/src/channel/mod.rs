@@ -22,11 +22,13 @@ use clearway_air::{DownlinkReception, SlotTime, TrafficKind, UplinkBurst};
 use clearway_phy::bank::{Baseband, SampleClock, window_len};
 use clearway_phy::handset::{Modem, Tuner};
 use clearway_phy::{PlanError, Sample};
-pub use fading::Fading;
 use fading::Paths;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 pub use uplink::UplinkAir;
+
+pub use crate::Fading;
+use crate::Path;
 
 /// The noise in one symbol rate of bandwidth, at every receiver.
 const NOISE_DBFS: f32 = -70.0;
@@ -65,7 +67,26 @@ pub struct Link {
 
 impl Default for Link {
     fn default() -> Self {
-        Self { snr_db: 30.0, fading: Fading::Static, delay_us: 0.0, frequency_offset_hz: 0.0, co_channel_db: None, adjacent_db: None }
+        Self {
+            snr_db: 30.0,
+            fading: Fading::Static,
+            delay_us: 0.0,
+            frequency_offset_hz: 0.0,
+            co_channel_db: None,
+            adjacent_db: None,
+        }
+    }
+}
+
+impl From<Path> for Link {
+    fn from(path: Path) -> Self {
+        Self {
+            snr_db: path.snr,
+            fading: path.channel,
+            delay_us: path.delay_us.into(),
+            frequency_offset_hz: path.frequency_offset.into(),
+            ..Self::default()
+        }
     }
 }
 
@@ -151,6 +172,11 @@ impl Air {
         Some(self.slot)
     }
 
+    /// The TDMA time of the current slot, once a BSCH has been on the air. It has no hyperframe number.
+    pub fn time(&self) -> Option<SlotTime> {
+        self.tuner.time()
+    }
+
     /// What a modem makes of the current slot. With `traffic` it reads the slot as such, unless the
     /// AACH or the frame says otherwise. It hears nothing but the BSCH until it has heard that.
     pub fn listen(&mut self, id: ModemId, carrier: u8, traffic: Option<TrafficKind>) -> DownlinkReception {
@@ -161,12 +187,16 @@ impl Air {
         for index in [0, carrier] {
             let (slot, baseband) = &mut self.carriers[index];
             if slot.replace(self.slot) != Some(self.slot) {
-                self.tuner.baseband(self.config.downlink_offsets[index] - self.config.downlink_offsets[0], baseband);
+                self.tuner.baseband(
+                    self.config.downlink_offsets[index] - self.config.downlink_offsets[0],
+                    baseband,
+                );
             }
         }
         let station = &mut self.stations[id.0];
         let seconds = SlotTime(self.slot).seconds();
-        let heard = self.downlink.apply(&self.carriers[carrier].1, &self.carriers[0].1, &station.down, seconds);
+        let heard =
+            self.downlink.apply(&self.carriers[carrier].1, &self.carriers[0].1, &station.down, seconds);
         station.modem.receive(self.slot, heard, traffic)
     }
 
@@ -186,7 +216,8 @@ impl Air {
 
     /// The index up to which no handset can add to the uplink, once the current slot is dealt with.
     pub fn uplink_settled(&self) -> u64 {
-        (self.tuner.slot_start() + self.clock.at(SlotTime::UPLINK_DELAY + 1, -uplink::LEAD - 2.0)).max(0.0) as u64
+        (self.tuner.slot_start() + self.clock.at(SlotTime::UPLINK_DELAY + 1, -uplink::LEAD - 2.0)).max(0.0)
+            as u64
     }
 
     /// The next uplink samples, as far as they are settled.

@@ -55,7 +55,13 @@ impl UplinkAir {
     }
 
     /// Adds a burst, at a random phase, to the slot that starts at sample `slot_start`.
-    pub fn send(&mut self, slot_start: f64, offset_hz: f64, burst: &UplinkSymbols, propagation: &Propagation) {
+    pub fn send(
+        &mut self,
+        slot_start: f64,
+        offset_hz: f64,
+        burst: &UplinkSymbols,
+        propagation: &Propagation,
+    ) {
         let first = (slot_start - self.clock.samples(LEAD)).round() as i64;
         if self.open != Some(first) {
             self.close_window();
@@ -67,9 +73,16 @@ impl UplinkAir {
         let late = (link.delay_us * 1e-6 * SYMBOL_RATE).clamp(-MAX_DELAY_SYMBOLS, MAX_DELAY_SYMBOLS);
         let rms = amplitude(NOISE_DBFS + link.snr_db);
         let taps = propagation.wanted.taps(link.fading, seconds, rms);
-        self.add(burst.symbols(), lead + f64::from(burst.delay) + late, taps, offset_hz + link.frequency_offset_hz);
+        self.add(
+            burst.symbols(),
+            lead + f64::from(burst.delay) + late,
+            taps,
+            offset_hz + link.frequency_offset_hz,
+        );
 
-        for (ratio_db, fading, distance_hz) in [(link.co_channel_db, link.fading, 0.0), (link.adjacent_db, Fading::Static, ADJACENT_HZ)] {
+        for (ratio_db, fading, distance_hz) in
+            [(link.co_channel_db, link.fading, 0.0), (link.adjacent_db, Fading::Static, ADJACENT_HZ)]
+        {
             if let Some(ratio_db) = ratio_db {
                 let mut symbols = [Sample::ZERO; SLOT_SYMBOLS];
                 random_symbols(&mut self.rng, &mut symbols);

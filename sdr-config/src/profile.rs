@@ -1,0 +1,120 @@
+//! What each kind of radio is set to unless `[cell.radio]` says otherwise. The values come from the
+//! drivers' source and from what other base stations use; none has been tried on a radio by us.
+
+/// The defaults of one kind of radio. Pairs are for receiving, then transmitting.
+#[derive(Debug, PartialEq)]
+#[non_exhaustive]
+pub struct DeviceProfile {
+    pub name: &'static str,
+    /// In order of preference. The first that the device offers and the carriers fit in is used.
+    pub rates: &'static [u32],
+    pub antennas: [Option<&'static str>; 2],
+    /// Decibels for each stage.
+    pub gains: [&'static [(&'static str, f64)]; 2],
+    /// The narrowest analog filters, in hertz, if the device lets them be set.
+    pub bandwidths: [Option<f64>; 2],
+    pub stream_args: [&'static str; 2],
+    /// The driver joins packets across a loss, so only a read of one packet has a true stamp.
+    pub read_by_packet: bool,
+    /// Seconds by which the driver needs samples before their time, and is late with those received.
+    pub lead: f64,
+    /// A transmit stage, and the gain below which the device cannot calibrate itself.
+    pub calibration_floor: Option<(&'static str, f64)>,
+}
+
+const GENERIC: DeviceProfile = DeviceProfile {
+    name: "generic radio",
+    rates: &[576_000, 600_000, 512_000, 1_000_000, 1_152_000, 2_000_000, 2_304_000, 4_608_000],
+    antennas: [None; 2],
+    gains: [&[]; 2],
+    bandwidths: [None; 2],
+    stream_args: [""; 2],
+    read_by_packet: true,
+    lead: 0.008,
+    calibration_floor: None,
+};
+
+/// Whole samples to a slot and to a symbol, and a power of two to the converters' clock.
+const EVEN_RATES: &[u32] = &[576_000, 1_152_000, 2_304_000, 4_608_000];
+
+const B2XX: DeviceProfile = DeviceProfile {
+    name: "USRP B2xx",
+    rates: EVEN_RATES,
+    // While it transmits, the receiver is on RX2 whichever antenna is named.
+    antennas: [Some("RX2"), Some("TX/RX")],
+    gains: [&[("PGA", 50.0)], &[("PGA", 45.0)]],
+    bandwidths: [Some(200e3); 2],
+    stream_args: ["spp=1020", ""],
+    read_by_packet: false,
+    ..GENERIC
+};
+
+const LIME_USB: DeviceProfile = DeviceProfile {
+    name: "LimeSDR USB",
+    rates: EVEN_RATES,
+    antennas: [Some("LNAL"), Some("BAND1")],
+    gains: [&[("LNA", 18.0), ("TIA", 0.0), ("PGA", 10.0)], &[("PAD", 22.0), ("IAMP", 6.0)]],
+    bandwidths: [Some(1.5e6), Some(5e6)],
+    // The default FIFO would let a slow reader fall seconds behind unnoticed.
+    stream_args: ["latency=0,bufferLength=131072"; 2],
+    calibration_floor: Some(("PAD", 19.0)),
+    ..GENERIC
+};
+
+const LIME_MINI: DeviceProfile =
+    DeviceProfile { name: "LimeSDR Mini", antennas: [Some("LNAW"), Some("BAND2")], ..LIME_USB };
+
+/// LimeSuiteNG takes no stream arguments and moves a slot's worth of samples at a time.
+const LIME_USB_NG: DeviceProfile =
+    DeviceProfile { name: "LimeSDR USB (LimeSuiteNG)", stream_args: [""; 2], lead: 0.030, ..LIME_USB };
+
+const LIME_MINI_NG: DeviceProfile =
+    DeviceProfile { name: "LimeSDR Mini (LimeSuiteNG)", antennas: LIME_MINI.antennas, ..LIME_USB_NG };
+
+const SXCEIVER: DeviceProfile = DeviceProfile {
+    name: "SXceiver",
+    // The boards with a 38.4 MHz and with a 32 MHz clock.
+    rates: &[600_000, 500_000],
+    antennas: [Some("RX"), Some("TX")],
+    gains: [&[("LNA", 42.0), ("PGA", 16.0)], &[("DAC", 9.0), ("MIXER", 30.0)]],
+    // Without the threshold its transmit switch would follow the size of the samples.
+    stream_args: ["period=900", "period=900,threshold=0"],
+    ..GENERIC
+};
+
+const PLUTO: DeviceProfile = DeviceProfile {
+    name: "Pluto with timestamps",
+    rates: &[1_000_000, 2_000_000],
+    antennas: [Some("A_BALANCED"), Some("A")],
+    gains: [&[("PGA", 20.0)], &[("PGA", 89.0)]],
+    lead: 0.020,
+    ..GENERIC
+};
+
+impl DeviceProfile {
+    /// The profile for a device's SoapySDR driver key and hardware key.
+    pub fn of(driver_key: &str, hardware_key: &str) -> &'static Self {
+        let hardware = hardware_key.to_ascii_lowercase();
+        match driver_key.to_ascii_lowercase().as_str() {
+            "b200" => &B2XX,
+            "uhd" if hardware.starts_with("b2") => &B2XX,
+            "fx3" => &LIME_USB,
+            "ft601" => &LIME_MINI,
+            "limesuiteng" if hardware.contains("mini") => &LIME_MINI_NG,
+            "limesuiteng" => &LIME_USB_NG,
+            "sx" => &SXCEIVER,
+            "plutosdr" => &PLUTO,
+            _ => &GENERIC,
+        }
+    }
+
+    /// Device arguments that are added, unless given, when a device of this `driver=` is opened.
+    pub fn open_args(driver: &str) -> &'static [(&'static str, &'static str)] {
+        match driver {
+            // Without the type, UHD searches the network too. Short packets need more frames.
+            "uhd" => &[("type", "b200"), ("num_recv_frames", "64")],
+            "plutosdr" => &[("direct", "1"), ("timestamp_every", "1500"), ("loopback", "0")],
+            _ => &[],
+        }
+    }
+}
