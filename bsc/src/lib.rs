@@ -1,5 +1,6 @@
 //! The layers put together: cells, controller, threads, store and links.
 
 mod cell;
+pub mod runtime;
 
 pub use cell::CellStack;

@@ -124,6 +124,11 @@ impl Receiver {
         }
     }
 
+    /// The most that [`Self::space`] ever holds.
+    pub fn window_len(&self) -> usize {
+        self.analyser.window.len()
+    }
+
     /// Room for the samples that complete the current slot, so that a radio can write in place.
     pub fn space(&mut self) -> &mut [Sample] {
         &mut self.analyser.window[self.filled..]

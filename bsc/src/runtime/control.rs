@@ -1,0 +1,131 @@
+//! The controller thread.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::thread::{self, Thread};
+use std::time::{Duration, Instant};
+
+use clearway_air::sap::{Indication, Request};
+use clearway_air::{CellId, SlotTime};
+use rtrb::{Consumer, Producer};
+
+use super::health::{Counter, RadioState, RadioWatch, Reporter};
+use super::shared::{Network, SLOT, Shared};
+
+/// Slots that the cells stay on the air after their calls are released, for D-RELEASE to be repeated.
+const FAREWELL_SLOTS: u64 = 8 * SlotTime::FRAME;
+/// Requests that may wait for a full ring.
+const MAX_BACKLOG: usize = 16_384;
+
+/// What lies above layer 2: a controller, or the link to one. It may allocate, and should it stall,
+/// the downlink goes on without it.
+pub trait Control: Send {
+    fn handle_indication(&mut self, cell: CellId, indication: &Indication);
+
+    /// Gives the slot that is about to be built: after any indications, and at least once a frame,
+    /// even while every radio is lost. `now` never goes back, but may repeat.
+    fn tick(&mut self, now: SlotTime);
+
+    fn poll_request(&mut self) -> Option<(CellId, Request)>;
+
+    /// The station is about to stop: release the calls.
+    fn shut_down(&mut self);
+
+    /// Whether to tick in every slot, as is right while requests come from elsewhere.
+    fn wants_every_slot(&self) -> bool {
+        false
+    }
+}
+
+/// The controller's end of the rings of one radio.
+pub(super) struct Port {
+    shared: Arc<Shared>,
+    cells: Vec<CellId>,
+    indications: Consumer<(CellId, Indication)>,
+    requests: Producer<(CellId, Request)>,
+    backlog: VecDeque<(CellId, Request)>,
+    mac: Thread,
+    asked: SlotTime,
+}
+
+impl Port {
+    pub fn new(
+        shared: Arc<Shared>,
+        cells: Vec<CellId>,
+        indications: Consumer<(CellId, Indication)>,
+        requests: Producer<(CellId, Request)>,
+        mac: Thread,
+    ) -> Self {
+        Self { shared, cells, indications, requests, backlog: VecDeque::new(), mac, asked: SlotTime(0) }
+    }
+
+    fn send(&mut self, cell: CellId, request: Request) {
+        if self.backlog.is_empty() && self.requests.push((cell, request)).is_ok() {
+            return;
+        }
+        if matches!(request, Request::Relay(..)) || self.backlog.len() >= MAX_BACKLOG {
+            self.shared.health.count(Counter::RingDrops, 1);
+        } else {
+            self.backlog.push_back((cell, request));
+        }
+    }
+
+    fn answer(&mut self, every_slot: bool) {
+        while self.backlog.front().is_some_and(|&request| self.requests.push(request).is_ok()) {
+            self.backlog.pop_front();
+        }
+        self.shared.every_slot.store(every_slot, Relaxed);
+        if self.shared.answered.get() != self.asked {
+            self.shared.answered.set(self.asked);
+            self.mac.unpark();
+        }
+    }
+}
+
+pub(super) fn run(mut control: impl Control, mut ports: Vec<Port>, network: &Network, watch: &RadioWatch) {
+    let mut reporter = Reporter::new(watch);
+    let (mut now, mut moved, mut closed_at) = (SlotTime(0), Instant::now(), None);
+    while !network.stopped.load(Acquire) {
+        let before = now;
+        for port in &mut ports {
+            port.asked = port.shared.asked.get();
+            now = now.max(port.asked);
+            while let Ok((cell, indication)) = port.indications.pop() {
+                control.handle_indication(cell, &indication);
+            }
+        }
+        // With no radio to keep time, the host's clock does, so that timers and links run on.
+        let adrift = ports.iter().all(|port| port.shared.health.state() != RadioState::Running);
+        if now != before {
+            moved = Instant::now();
+        } else if adrift {
+            let slots = moved.elapsed().div_duration_f64(SLOT) as u32;
+            now += slots.into();
+            moved += SLOT * slots;
+        }
+        network.now.set(now);
+        control.tick(now);
+        if network.closing.load(Acquire) {
+            let closed_at = *closed_at.get_or_insert_with(|| {
+                control.shut_down();
+                now
+            });
+            network.released.store(adrift || now.since(closed_at) >= FAREWELL_SLOTS, Release);
+        }
+        while let Some((cell, request)) = control.poll_request() {
+            if let Some(port) = ports.iter_mut().find(|port| port.cells.contains(&cell)) {
+                port.send(cell, request);
+            }
+        }
+        let every_slot = control.wants_every_slot();
+        ports.iter_mut().for_each(|port| port.answer(every_slot));
+        reporter.report(false);
+        thread::park_timeout(match (adrift, every_slot) {
+            (true, true) => SLOT,
+            (true, false) => SLOT * 4,
+            (false, _) => Duration::from_millis(200),
+        });
+    }
+    reporter.report(true);
+}

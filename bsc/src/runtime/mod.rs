@@ -1,0 +1,248 @@
+//! The threads that keep cells on the air: thin loops around objects that know nothing of threads.
+//!
+//! ```text
+//!                  one set for each radio                one in all
+//! radio -> RX thread ==> MAC thread ==> controller thread
+//! radio <- TX thread <==            <==
+//! ```
+//!
+//! The radio's samples are the clock. When the RX thread has decoded an uplink slot it asks for the
+//! next downlink slot. The MAC thread gives the controller a moment to answer what was heard, and
+//! builds it. The TX thread gives the MAC a moment too, and sends an idle burst if it is late.
+//!
+//! Each `==>` is a ring, whose consumer parks while it is empty. No thread waits on a full one:
+//!
+//! | Ring | When full |
+//! |---|---|
+//! | RX to MAC, MAC to TX, MAC to RX | the slot is dropped and counted |
+//! | MAC to controller | speech is dropped and counted; the rest waits in the cell's own queue |
+//! | controller to MAC | speech is dropped and counted; the rest waits in a bounded backlog |
+
+mod control;
+mod health;
+mod layer2;
+mod receive;
+mod shared;
+mod transmit;
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Release};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use clearway_air::{CellId, SlotTime};
+use clearway_radio::{Radio, RadioError};
+use clearway_sdr_config::Config;
+pub use control::Control;
+pub use health::{Counters, Margin, RadioDisplay, RadioState, RadioStatus, RadioWatch};
+use rtrb::RingBuffer;
+use shared::{Network, Shared};
+use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
+
+use crate::CellStack;
+
+/// Slots of every carrier that a ring to or from the radio holds.
+const RING_SLOTS: usize = 32;
+/// Messages that a ring to or from the controller holds, and as many more for each carrier.
+const RING_MESSAGES: usize = 128;
+/// How long stopping waits for the calls to be released, and then for the controller to end.
+const STOP_PATIENCE: Duration = Duration::from_secs(3);
+/// Carriers on one radio, whatever the number of cells.
+const MAX_CARRIERS: usize = 64;
+
+/// A radio and the cells that it carries.
+pub struct Attachment {
+    cells: Vec<CellId>,
+    radio: Box<dyn Radio>,
+}
+
+impl Attachment {
+    /// The radio of cell `owner`, with every cell that shares it.
+    pub fn new(config: &Config, owner: CellId, radio: Box<dyn Radio>) -> Self {
+        let name = &config.cells[owner.index()].name;
+        let shares = |id: &CellId| {
+            config.cells[id.index()].radio.as_ref().is_some_and(|radio| radio.share.as_ref() == Some(name))
+        };
+        let sharing = (0..config.cells.len() as u16).map(CellId).filter(shares);
+        Self { cells: [owner].into_iter().chain(sharing).collect(), radio }
+    }
+}
+
+/// Why the station could not start, or did not end well.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum RuntimeError {
+    #[error("cell {cell} cannot run on the radio `{device}`: {cause}")]
+    Radio { cell: String, device: String, cause: RadioError },
+    #[error("cannot start a thread: {0}")]
+    Spawn(#[from] std::io::Error),
+    #[error("the {0} thread failed")]
+    Thread(String),
+}
+
+/// A running station. Dropping it stops the transmitters at once; [`Runtime::stop`] is gentler.
+pub struct Runtime {
+    network: Arc<Network>,
+    watch: RadioWatch,
+    radio_threads: Vec<JoinHandle<()>>,
+    controller: Option<JoinHandle<()>>,
+}
+
+impl Runtime {
+    /// Opens every radio, and only then lets any transmit. Time starts at slot 0.
+    pub fn start(
+        config: &Config,
+        radios: Vec<Attachment>,
+        control: impl Control + 'static,
+    ) -> Result<Self, RuntimeError> {
+        Self::start_with(config, radios, |_| control)
+    }
+
+    /// As [`Self::start`], for a controller that wants to watch the radios.
+    pub fn start_with<C: Control + 'static>(
+        config: &Config,
+        radios: Vec<Attachment>,
+        control: impl FnOnce(RadioWatch) -> C,
+    ) -> Result<Self, RuntimeError> {
+        let network = Arc::new(Network::default());
+        let mut opened = Vec::new();
+        for Attachment { cells, radio } in radios {
+            let shared = Arc::new(Shared::new(config, &cells, radio.name(), Arc::clone(&network)));
+            let mut device = receive::Device::new(config, &cells, radio);
+            let session = device.open(SlotTime(0), &shared).map_err(|cause| RuntimeError::Radio {
+                cell: shared.cells.join(" and "),
+                device: shared.device.clone(),
+                cause,
+            })?;
+            opened.push((cells, shared, device, session));
+        }
+        // A simulated clock waits for us, so there is no deadline to be favoured for.
+        let real_time = opened.iter().any(|(.., session)| !session.is_stepped());
+        let priority = |level| real_time.then_some(level);
+        let watch = RadioWatch(opened.iter().map(|(_, shared, ..)| Arc::clone(shared)).collect());
+        let control = control(watch.clone());
+        let mut runtime =
+            Self { network: Arc::clone(&network), watch, radio_threads: Vec::new(), controller: None };
+        let (mut ports, mut receivers) = (Vec::new(), Vec::new());
+        for (cells, shared, device, session) in opened {
+            let carriers = device.carriers();
+            let (uplink_in, uplink_out) = RingBuffer::new(RING_SLOTS * (carriers + 1));
+            let (downlink_in, downlink_out) = RingBuffer::new(RING_SLOTS * carriers);
+            let (modes_in, modes_out) = RingBuffer::new(RING_SLOTS * carriers);
+            let (indications_in, indications_out) = RingBuffer::new(RING_MESSAGES * (carriers + 1));
+            let (requests_in, requests_out) = RingBuffer::new(RING_MESSAGES * (carriers + 1));
+            let (sessions_in, sessions_out) = crossbeam_channel::bounded(0);
+
+            let tx = transmit::TxLoop {
+                shared: Arc::clone(&shared),
+                downlink: downlink_out,
+                sessions: sessions_out,
+            };
+            let tx = runtime.spawn("cw-tx", priority(52), || tx.run())?;
+            let stack = |&id: &CellId| {
+                (id, config.cells[id.index()].plan.carriers.len() as u8, CellStack::new(config, id))
+            };
+            let mac = layer2::MacLoop {
+                shared: Arc::clone(&shared),
+                cells: cells.iter().map(stack).collect(),
+                uplink: uplink_out,
+                downlink: downlink_in,
+                modes: modes_in,
+                indications: indications_in,
+                requests: requests_out,
+                tx: tx.clone(),
+            };
+            let mac = runtime.spawn("cw-mac", priority(50), || mac.run())?;
+            ports.push(control::Port::new(
+                Arc::clone(&shared),
+                cells,
+                indications_out,
+                requests_in,
+                mac.clone(),
+            ));
+            let rx = receive::RxLoop {
+                shared,
+                uplink: uplink_in,
+                modes: modes_out,
+                sessions: sessions_in,
+                mac,
+                tx,
+            };
+            receivers.push(|| rx.run(device, session));
+        }
+        let watch = runtime.watch.clone();
+        let controller = runtime
+            .spawn("cw-control", priority(10), move || control::run(control, ports, &network, &watch))?;
+        runtime.controller = runtime.radio_threads.pop();
+        runtime.network.controller.get_or_init(|| controller);
+        for receiver in receivers {
+            runtime.spawn("cw-rx", priority(51), receiver)?;
+        }
+        Ok(runtime)
+    }
+
+    fn spawn(
+        &mut self,
+        name: &'static str,
+        priority: Option<u8>,
+        work: impl FnOnce() + Send + 'static,
+    ) -> std::io::Result<thread::Thread> {
+        let handle = thread::Builder::new().name(name.into()).spawn(move || {
+            if let Some(level) = priority.and_then(|level| level.try_into().ok()) {
+                let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo);
+                let id = thread_priority::thread_native_id();
+                let refused = thread_priority::set_thread_priority_and_policy(id, ThreadPriority::Crossplatform(level), policy).is_err();
+                if refused && name == "cw-tx" {
+                    tracing::warn!("real-time priority is not allowed, so a busy host may cost slots; raise the rtprio limit to 60");
+                }
+            }
+            work();
+        })?;
+        let thread = handle.thread().clone();
+        self.radio_threads.push(handle);
+        Ok(thread)
+    }
+
+    pub fn radios(&self) -> RadioWatch {
+        self.watch.clone()
+    }
+
+    /// Whether a thread has ended, which only a defect makes it do.
+    pub fn has_failed(&self) -> bool {
+        self.radio_threads.iter().chain(&self.controller).any(JoinHandle::is_finished)
+    }
+
+    /// Releases the calls, lets the handsets hear of it, and stops the transmitters.
+    pub fn stop(mut self) -> Result<(), RuntimeError> {
+        self.network.closing.store(true, Release);
+        wait_until(|| self.network.released.load(Acquire) || self.has_failed());
+        self.halt()
+    }
+
+    fn halt(&mut self) -> Result<(), RuntimeError> {
+        self.network.stopped.store(true, Release);
+        let threads: Vec<_> = self.radio_threads.drain(..).chain(self.controller.take()).collect();
+        threads.iter().for_each(|handle| handle.thread().unpark());
+        // A thread that hangs in a driver or on a disk is left behind.
+        wait_until(|| threads.iter().all(JoinHandle::is_finished));
+        threads.into_iter().try_for_each(|handle| {
+            let failure = RuntimeError::Thread(handle.thread().name().unwrap_or_default().into());
+            if handle.is_finished() && handle.join().is_ok() { Ok(()) } else { Err(failure) }
+        })
+    }
+}
+
+impl Drop for Runtime {
+    fn drop(&mut self) {
+        if let Err(error) = self.halt() {
+            tracing::error!("{error}");
+        }
+    }
+}
+
+fn wait_until(done: impl Fn() -> bool) {
+    let start = Instant::now();
+    while !done() && start.elapsed() < STOP_PATIENCE {
+        thread::sleep(Duration::from_millis(5));
+    }
+}

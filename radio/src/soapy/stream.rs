@@ -1,0 +1,105 @@
+//! A device's streams.
+
+use clearway_sdr_config::RadioConfig;
+use soapysdr::{Direction, ErrorCode};
+
+use super::configure::offered_rates;
+use super::{Opened, overlaid, unavailable};
+use crate::{RadioError, RxStream, Sample, Setup, StreamError, Streams, TxStream};
+
+const READ_TIMEOUT_US: i64 = 250_000;
+const WRITE_TIMEOUT_US: i64 = 50_000;
+
+fn fault(error: soapysdr::Error) -> StreamError {
+    match error.code {
+        ErrorCode::Timeout => StreamError::Timeout,
+        ErrorCode::Overflow => StreamError::Overflow,
+        ErrorCode::Underflow => StreamError::Underflow,
+        ErrorCode::TimeError => StreamError::Late,
+        ErrorCode::Corruption => StreamError::Lost,
+        _ => StreamError::Failed,
+    }
+}
+
+struct Rx {
+    stream: soapysdr::RxStream<Sample>,
+    /// The most samples to ask for at once.
+    limit: usize,
+}
+
+impl RxStream for Rx {
+    fn read(&mut self, buffer: &mut [Sample]) -> Result<(usize, i64), StreamError> {
+        let len = buffer.len().min(self.limit);
+        let len = self.stream.read(&mut [&mut buffer[..len]], READ_TIMEOUT_US).map_err(fault)?;
+        Ok((len, self.stream.time_ns()))
+    }
+}
+
+impl Rx {
+    /// Stock Pluto firmware and sound cards stream well enough, but say nothing of when.
+    fn check_stamps(&mut self) -> Result<(), RadioError> {
+        let mut buffer = [Sample::ZERO; 256];
+        let reads = (0..16).filter_map(|_| self.read(&mut buffer).ok().filter(|&(len, _)| len > 0));
+        match reads.map(|(_, time_ns)| time_ns).take(3).collect::<Vec<_>>()[..] {
+            [first, _, last] if first != last => Ok(()),
+            [_, _, _] => Err(RadioError::Unsuitable(
+                "its driver gives no hardware timestamps, without which the uplink cannot be timed; a Pluto needs the timestamping firmware and driver".into(),
+            )),
+            _ => Err(RadioError::Unavailable("it delivers no samples".into())),
+        }
+    }
+}
+
+struct Tx {
+    stream: soapysdr::TxStream<Sample>,
+    has_status: bool,
+}
+
+impl TxStream for Tx {
+    fn write(&mut self, samples: &[Sample], time_ns: i64, end_burst: bool) -> Result<usize, StreamError> {
+        self.stream.write(&[samples], Some(time_ns), end_burst, WRITE_TIMEOUT_US).map_err(fault)
+    }
+
+    fn status(&mut self) -> Option<StreamError> {
+        // A success only says that a burst has ended.
+        while self.has_status {
+            match self.stream.read_status(&mut 0, &mut 0, &mut 0, 0) {
+                Ok(_) => {}
+                Err(error) if error.code == ErrorCode::Timeout => break,
+                Err(error) if error.code == ErrorCode::NotSupported => self.has_status = false,
+                Err(error) => return Some(fault(error)),
+            }
+        }
+        None
+    }
+}
+
+/// Both streams are set up before either starts: Lime calibrates then, and the SXceiver insists.
+pub(super) fn start(opened: &Opened, config: &RadioConfig, setup: Setup) -> Result<Streams, RadioError> {
+    let given = config.stream_args.as_deref().unwrap_or_default().replace('\0', "");
+    let [rx_args, tx_args] = opened.profile.stream_args.map(|defaults| overlaid(defaults, &given));
+    let failed = unavailable("starting its streams");
+    let mut rx = opened.device.rx_stream_args(&[config.rx_channel], rx_args).map_err(&failed)?;
+    let mut tx = opened.device.tx_stream_args(&[config.tx_channel], tx_args).map_err(&failed)?;
+    let by_packet = config.read_by_packet.unwrap_or(opened.profile.read_by_packet);
+    let limit = if by_packet { rx.mtu().map_err(&failed)?.max(1) } else { usize::MAX };
+    rx.activate(None).map_err(&failed)?;
+    let mut rx = Rx { stream: rx, limit };
+    tx.activate(None).map_err(&failed)?;
+    rx.check_stamps()?;
+    Ok(Streams { setup, rx: Box::new(rx), tx: Box::new(Tx { stream: tx, has_status: true }) })
+}
+
+/// Receives for a moment to see whether the device stamps its samples.
+pub(super) fn probe(opened: &Opened) -> Result<(), RadioError> {
+    let failed = unavailable("being tried");
+    if let Some(&rate) = offered_rates(opened, 0).first() {
+        opened.device.set_sample_rate(Direction::Rx, 0, rate.into()).map_err(&failed)?;
+    }
+    let mut rx = opened.device.rx_stream(&[0]).map_err(&failed)?;
+    // The SXceiver starts no stream until both exist. A Lime would send its calibration tone.
+    let needs_both = opened.device.driver_key().is_ok_and(|key| key == "sx");
+    let _tx = needs_both.then(|| opened.device.tx_stream::<Sample>(&[0])).transpose().map_err(&failed)?;
+    rx.activate(None).map_err(&failed)?;
+    Rx { stream: rx, limit: usize::MAX }.check_stamps()
+}
