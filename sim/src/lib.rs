@@ -1,6 +1,30 @@
-//! Simulated handsets, the radio channel and scenarios.
+//! Simulated handsets, the radio channel between them and the base station, and scenarios.
+//!
+//! ```text
+//!   Scenario ──► Player ── handsets ◄──► medium ◄──► Station (clearway-bsc)
+//!   (a file)     steps, load,            samples through [`channel`],
+//!                expectations            or blocks with a loss rate
+//! ```
+//!
+//! [`Scenario::load`] reads a file. A [`Simulation`] steps the base station, the air and the handsets
+//! on one thread, a slot at a time and repeatably from a seed. A [`Player`] alone plays the handsets
+//! to any other base station through an [`channel::Air`]. Both give [`Event`]s as the handsets saw
+//! them, and at the end a [`Verdict`].
+//!
+//! The handsets are examiners: they follow the standard's rules for the mobile, know the base station
+//! only by what it transmits, and report each rule that it breaks. Do not relax one to make a scenario pass.
 
+mod action;
 pub mod channel;
-mod path;
+mod event;
+mod handset;
+mod load;
+mod player;
+mod scenario;
+mod speech;
 
-pub use path::{Emission, Fading, Listener, Path};
+pub use action::{Action, DataRate, Dial, ManagedService, Management, Text, Who};
+pub use event::{Event, Seen};
+pub use load::{LoadReport, PriorityReport};
+pub use player::{Player, Verdict};
+pub use scenario::Scenario;

@@ -8,7 +8,19 @@ use rand::Rng;
 use rand::rngs::SmallRng;
 
 use super::amplitude;
-use crate::Fading;
+
+/// The propagation models of 6.8.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Deserialize)]
+#[non_exhaustive]
+pub enum Fading {
+    #[default]
+    #[serde(rename = "static")]
+    Static,
+    #[serde(rename = "TU50")]
+    Tu50,
+    #[serde(rename = "HT200")]
+    Ht200,
+}
 
 /// Waves that arrive from around the handset and make up one tap.
 const WAVES: usize = 24;

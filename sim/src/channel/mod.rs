@@ -27,8 +27,7 @@ use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 pub use uplink::UplinkAir;
 
-pub use crate::Fading;
-use crate::Path;
+pub use fading::Fading;
 
 /// The noise in one symbol rate of bandwidth, at every receiver.
 const NOISE_DBFS: f32 = -70.0;
@@ -74,18 +73,6 @@ impl Default for Link {
             frequency_offset_hz: 0.0,
             co_channel_db: None,
             adjacent_db: None,
-        }
-    }
-}
-
-impl From<Path> for Link {
-    fn from(path: Path) -> Self {
-        Self {
-            snr_db: path.snr,
-            fading: path.channel,
-            delay_us: path.delay_us.into(),
-            frequency_offset_hz: path.frequency_offset.into(),
-            ..Self::default()
         }
     }
 }

@@ -1,0 +1,241 @@
+//! Who may talk (14.5.1.2.1, 14.5.2.2.1).
+
+use clearway_air::Crv;
+use clearway_cmce::pdu::{
+    CmceDownlink, CmceUplink, DTxGranted, DTxInterrupt, Demand, Grant, Party, UInfo, UTxCeased, UTxDemand,
+};
+use clearway_mobility::pdu::UpdateType;
+
+use super::{Floor, State, T311};
+use crate::event::Seen;
+use crate::handset::layer2::{EMERGENCY, Purpose, Report, Stealing, Verdict};
+use crate::handset::{Handset, services};
+
+/// The standard sets no time for the answer to U-TX DEMAND. A user waits no longer than this.
+const PATIENCE: f64 = 5.0;
+
+impl Handset {
+    fn active_call(&self) -> Option<usize> {
+        self.calls.in_state(|state| state == State::Active)
+    }
+
+    pub(in crate::handset) fn press(&mut self, demand: Demand) {
+        let Some(call) = self.calls.list.last_mut() else { return self.journal.note(Seen::FloorDenied {}) };
+        call.ptt = Some(demand);
+        if call.state != State::Active || call.duplex || call.floor == Floor::Talking {
+            return;
+        }
+        if !call.may_request {
+            call.ptt = None;
+            return self.journal.note(Seen::FloorDenied {});
+        }
+        call.requested = true;
+        let priority = call.pdu_priority([2, 4, 4, EMERGENCY][demand as usize]);
+        let pdu = UTxDemand { call_id: call.id.unwrap_or_default(), demand, ..Default::default() };
+        self.cancel(Purpose::Demand);
+        self.send(&CmceUplink::from(pdu), Purpose::Demand, priority, Stealing::No);
+    }
+
+    pub(in crate::handset) fn release_ptt(&mut self) {
+        if let Some(dial) = &mut self.calls.dial {
+            dial.silent = true;
+        }
+        for at in 0..self.calls.list.len() {
+            let call = &mut self.calls.list[at];
+            if !call.duplex && call.ptt.take().is_some() && call.state == State::Active {
+                self.cease(at);
+            }
+        }
+    }
+
+    /// Ends an over, or withdraws a request.
+    pub(super) fn cease(&mut self, at: usize) {
+        let unsent = self.layer2.link.is_unsent(Purpose::Demand);
+        self.cancel(Purpose::Demand);
+        let call = &mut self.calls.list[at];
+        let withdraws = std::mem::take(&mut call.requested) && !unsent;
+        (call.t311, call.answer_due) = (None, None);
+        match call.floor {
+            Floor::Talking => call.floor = Floor::Ceasing,
+            Floor::Paused { talker: true } => call.floor = Floor::Paused { talker: false },
+            _ if withdraws => {}
+            _ => return,
+        }
+        let ceased = UTxCeased { call_id: call.id.unwrap_or_default(), ..Default::default() };
+        self.send(&CmceUplink::from(ceased), Purpose::Ceased, 6, Stealing::WithRepeats);
+    }
+
+    pub(in crate::handset) fn change_crv(&mut self, crv: Crv) {
+        let Some(at) = self.active_call() else { return };
+        let (call_id, facilities) = (self.calls.list[at].id.unwrap_or_default(), services::crv_request(crv));
+        let info = UInfo { call_id, facilities: facilities.into_iter().collect(), ..Default::default() };
+        self.send(&CmceUplink::from(info), Purpose::Other, 2, Stealing::Once);
+    }
+
+    pub(super) fn floor_report(&mut self, purpose: Purpose, report: Report) {
+        let due = self.after(PATIENCE);
+        let Some(call) = self.calls.list.iter_mut().find(|call| call.holds_channel) else { return };
+        match (purpose, report) {
+            (Purpose::Demand, Report::Acknowledged) => call.answer_due = call.requested.then_some(due),
+            (Purpose::Demand, _) if call.requested => {
+                (call.requested, call.ptt) = (false, None);
+                self.journal.note(Seen::Unsent { what: "U-TX DEMAND" });
+            }
+            (Purpose::Ceased | Purpose::Disconnect, _) if call.floor == Floor::Ceasing => {
+                call.floor = Floor::Free;
+                self.over_ended();
+            }
+            _ => {}
+        }
+    }
+
+    fn over_ended(&mut self) {
+        if self.codeplug.options.updates_after_each_over && self.mm.is_registered() {
+            self.mm.want(UpdateType::Roaming);
+        }
+    }
+
+    /// The grant of D-SETUP, D-CONNECT or D-CONNECT ACKNOWLEDGE.
+    pub(super) fn take_setup_grant(&mut self, at: usize, grant: Grant) {
+        let call = &mut self.calls.list[at];
+        match grant {
+            Grant::Granted => return self.take_floor(at),
+            Grant::Queued => call.requested = true,
+            Grant::ToAnother => (call.floor, call.ptt) = (Floor::Listening, call.ptt.filter(|_| call.duplex)),
+            Grant::NotGranted => call.ptt = None,
+        }
+    }
+
+    pub(super) fn take_floor(&mut self, at: usize) {
+        let t311 = self.after(T311);
+        self.cancel(Purpose::Demand);
+        let call = &mut self.calls.list[at];
+        (call.requested, call.answer_due) = (false, None);
+        if matches!(call.floor, Floor::Talking | Floor::Ceasing) {
+            return;
+        }
+        (call.floor, call.t311) = (Floor::Talking, (!call.duplex).then_some(t311));
+        if call.ptt.is_none() {
+            // The user has let go meanwhile, or never asked.
+            self.cancel(Purpose::Ceased);
+            self.cease(at);
+        } else if !call.unannounced {
+            self.journal.note(Seen::FloorGranted {});
+        }
+    }
+
+    pub(super) fn lose_floor(&mut self, at: usize, next: Floor) {
+        let call = &mut self.calls.list[at];
+        match std::mem::replace(&mut call.floor, next) {
+            Floor::Talking => {
+                call.t311 = None;
+                call.ptt = call.ptt.filter(|_| next == Floor::Paused { talker: true });
+                self.journal.note(Seen::FloorLost {});
+            }
+            Floor::Ceasing => {
+                self.cancel(Purpose::Ceased);
+                self.over_ended();
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn take_floor_pdu(&mut self, at: usize, pdu: &CmceDownlink, to_group: bool) -> Verdict {
+        let call = &mut self.calls.list[at];
+        if call.state != State::Active {
+            return Verdict::Ignore;
+        }
+        if call.duplex
+            && !matches!(
+                pdu,
+                CmceDownlink::TxWait(_) | CmceDownlink::TxContinue(_) | CmceDownlink::TxGranted(_)
+            )
+        {
+            self.journal.breach("C13", format!("{} in a duplex call", pdu.name()));
+            return Verdict::Ignore;
+        }
+        let talks = matches!(call.floor, Floor::Talking | Floor::Ceasing);
+        match *pdu {
+            CmceDownlink::TxGranted(DTxGranted { grant, .. })
+            | CmceDownlink::TxInterrupt(DTxInterrupt { grant, .. })
+                if to_group && matches!(grant, Grant::Granted | Grant::Queued) =>
+            {
+                self.journal.breach("C7", format!("{} to a group has the grant {grant:?}", pdu.name()));
+                return Verdict::Ignore;
+            }
+            CmceDownlink::TxGranted(_) | CmceDownlink::TxInterrupt(_) if to_group && talks => {
+                return Verdict::Ignore;
+            }
+            CmceDownlink::TxGranted(DTxGranted { grant, may_request, transmitting, .. }) => {
+                call.may_request = may_request;
+                self.granted(at, grant, transmitting, to_group);
+            }
+            CmceDownlink::TxInterrupt(DTxInterrupt { grant, may_request, transmitting, .. }) => {
+                call.may_request = may_request;
+                let listens = grant == Grant::ToAnother && !self.is_me(transmitting);
+                self.lose_floor(at, if listens { Floor::Listening } else { Floor::Free });
+            }
+            CmceDownlink::TxCeased(ref ceased) => {
+                call.may_request = ceased.may_request;
+                if call.floor == Floor::Talking && to_group {
+                    self.journal.breach_unless_lost(
+                        "C20",
+                        "D-TX CEASED to the group stopped a talker who had not ceased",
+                    );
+                }
+                self.lose_floor(at, Floor::Free);
+            }
+            CmceDownlink::TxWait(ref wait) => {
+                call.may_request = wait.may_request;
+                let talker = matches!(call.floor, Floor::Talking | Floor::Paused { talker: true });
+                self.lose_floor(at, Floor::Paused { talker });
+            }
+            CmceDownlink::TxContinue(ref resumed) => {
+                call.may_request = resumed.may_request;
+                match (call.floor, resumed.resume) {
+                    (Floor::Paused { talker: true }, true) => self.take_floor(at),
+                    (Floor::Paused { .. }, true) => call.floor = Floor::Listening,
+                    (Floor::Paused { .. }, false) => call.floor = Floor::Free,
+                    _ => {}
+                }
+            }
+            _ => {}
+        }
+        Verdict::Accept
+    }
+
+    fn is_me(&self, party: Option<Party>) -> bool {
+        let party = party.and_then(|party| party.tsi(self.network()));
+        party.is_some_and(|party| party == self.codeplug.itsi || party.ssi == self.layer2.address.ssi())
+    }
+
+    fn granted(&mut self, at: usize, grant: Grant, talker: Option<Party>, to_group: bool) {
+        let is_me = self.is_me(talker);
+        let call = &mut self.calls.list[at];
+        match grant {
+            Grant::Granted => self.take_floor(at),
+            Grant::Queued => {
+                call.answer_due = None;
+                self.cancel(Purpose::Demand);
+                self.note_once(at, Seen::FloorQueued {});
+            }
+            Grant::NotGranted if !to_group && std::mem::take(&mut call.requested) => {
+                (call.ptt, call.answer_due) = (None, None);
+                self.cancel(Purpose::Demand);
+                self.journal.note(Seen::FloorDenied {});
+            }
+            Grant::NotGranted if matches!(call.floor, Floor::Paused { .. }) => call.floor = Floor::Free,
+            Grant::NotGranted => {}
+            Grant::ToAnother if is_me => {}
+            Grant::ToAnother => {
+                // A demand that has not been delivered is cancelled, and the user must press again.
+                if call.requested && self.layer2.link.holds(Purpose::Demand) {
+                    (call.requested, call.ptt) = (false, None);
+                    self.cancel(Purpose::Demand);
+                    self.journal.note(Seen::FloorDenied {});
+                }
+                self.lose_floor(at, Floor::Listening);
+            }
+        }
+    }
+}

@@ -1,0 +1,167 @@
+//! Random access (23.5.1.4).
+
+use clearway_air::{Block, SlotTime, Subslot};
+use clearway_mac::pdu::{AccessField, AccessParameters, AccessRights};
+use rand::Rng;
+
+use super::link::{EMERGENCY, Fate};
+use super::transmit::Sending;
+use super::{Arrival, Layer2};
+use crate::handset::journal::Journal;
+
+const T205: u64 = 30 * SlotTime::MULTIFRAME;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum State {
+    FirstTry,
+    /// Waiting for a frame marker.
+    Choosing,
+    /// Valid subslots to let pass.
+    Counting(u32),
+    AwaitingAnswer,
+}
+
+#[derive(Debug)]
+pub(super) struct Attempt {
+    began: SlotTime,
+    state: State,
+    tries: u8,
+    /// Downlink signalling opportunities since the last try.
+    waited: u8,
+    /// The request, once it has been formed.
+    request: Option<(Block, Sending)>,
+}
+
+impl Layer2 {
+    fn parameters(&self) -> AccessParameters {
+        let common = self.broadcasts.access.unwrap_or_default();
+        // 23.5.1.4.11.
+        if self.is_assigned() {
+            AccessParameters { frame_length_factor: false, min_priority: 0, ..common }
+        } else {
+            common
+        }
+    }
+
+    /// The fields of the two subslots, where they are open to this handset under access code A.
+    fn open_subslots(&self, now: SlotTime) -> [Option<AccessField>; 2] {
+        let barred = if self.is_assigned() { AccessRights::Common } else { AccessRights::Assigned };
+        match self.aach.and_then(|aach| aach.access(now.is_control_frame())) {
+            Some((rights, fields)) if rights != barred && now >= self.linear_from => {
+                let mut fields = fields.map(|field| (field.is_open() && field.code == 0).then_some(field));
+                let lone = self
+                    .aach
+                    .is_some_and(|aach| aach.header == 3 || aach.header != 0 && !now.is_control_frame());
+                if lone {
+                    fields[1] = fields[1].map(|_| AccessField::ONGOING);
+                }
+                fields
+            }
+            _ => [None; 2],
+        }
+    }
+
+    /// Makes, or goes on with, an attempt for what the link has to send.
+    pub(super) fn random_access(&mut self, journal: &mut Journal) -> Option<(Subslot, Block)> {
+        let now = journal.now;
+        let formed = self.attempt.as_ref().and_then(|attempt| attempt.request.as_ref());
+        let Some(demand) = formed.map(|(_, sending)| sending.unit.demand).or_else(|| self.link.demand())
+        else {
+            self.attempt = None;
+            return None;
+        };
+        let (parameters, open) = (self.parameters(), self.open_subslots(now));
+        let emergency = demand.priority == EMERGENCY;
+        let attempt = self.attempt.get_or_insert(Attempt {
+            began: now,
+            state: State::FirstTry,
+            tries: 0,
+            waited: 0,
+            request: None,
+        });
+        let spent =
+            attempt.state != State::AwaitingAnswer && attempt.tries >= parameters.nu << u8::from(emergency);
+        if spent || now.since(attempt.began) > T205 || !emergency && demand.priority < parameters.min_priority
+        {
+            let formed =
+                self.attempt.take().and_then(|attempt| attempt.request).map(|(_, sending)| sending.unit);
+            let unit = formed.or_else(|| self.link.take(0, false))?;
+            self.link.report(unit, Fate::AccessFailed, now);
+            return None;
+        }
+        let in_time = now.since(attempt.began) < u64::from(parameters.imm) * SlotTime::FRAME;
+        if attempt.state == State::FirstTry && !(emergency || parameters.imm == 15 || in_time) {
+            attempt.state = State::Choosing;
+        }
+        let mut chosen = None;
+        for (index, field) in open.into_iter().enumerate() {
+            let Some(field) = field.filter(|_| chosen.is_none()) else { continue };
+            if let (State::Choosing, Some(length)) = (attempt.state, field.frame_length()) {
+                let length = u32::from(length) * if parameters.frame_length_factor { 4 } else { 1 };
+                attempt.state = State::Counting(self.rng.random_range(0..length));
+            }
+            match attempt.state {
+                State::FirstTry if index == 0 && open[1].is_some() => {
+                    chosen = Some(self.rng.random_range(0..2))
+                }
+                State::FirstTry | State::Counting(0) => chosen = Some(index),
+                State::Counting(left) => attempt.state = State::Counting(left - 1),
+                State::Choosing | State::AwaitingAnswer => {}
+            }
+        }
+        let subslot = [Subslot::First, Subslot::Second][chosen?];
+        let request = match attempt.request.take() {
+            Some(request) => request,
+            None => self.form_access_request()?,
+        };
+        let block = request.0;
+        let attempt = self.attempt.as_mut()?;
+        (attempt.request, attempt.state, attempt.waited) = (Some(request), State::AwaitingAnswer, 0);
+        attempt.tries += 1;
+        self.unanswered = self.unanswered.saturating_add(1);
+        Some((subslot, block))
+    }
+
+    pub(super) fn tick_access(&mut self) {
+        let wt = self.parameters().wt;
+        let Some(attempt) = self.attempt.as_mut().filter(|attempt| attempt.tries > 0) else { return };
+        attempt.waited = attempt.waited.saturating_add(1);
+        if attempt.state == State::AwaitingAnswer && attempt.waited >= wt {
+            attempt.state = State::Choosing;
+        }
+    }
+
+    pub(super) fn access_acknowledged(&mut self, arrival: &Arrival, journal: &mut Journal) {
+        if arrival.to_group || self.unanswered == 0 {
+            return journal.breach_unless_lost("M17", "the random access flag answers no random access");
+        }
+        self.unanswered -= 1;
+        let wt = self.parameters().wt;
+        let Some(attempt) = self.attempt.take_if(|attempt| attempt.tries > 0) else { return };
+        if attempt.waited >= wt {
+            journal.breach_unless_lost(
+                "M14",
+                format!("a random access was answered after more than WT, {wt} frames"),
+            );
+        }
+        if let Some((_, sending)) = attempt.request {
+            // A flag may be left over from an earlier request, so only a lone one proves reception.
+            self.sent(sending, self.unanswered < attempt.tries, journal.now);
+        }
+        self.unanswered = self.unanswered.min(attempt.tries - 1);
+    }
+
+    /// Ends the attempt, and lets the link offer its PDU again (23.5.1.4.9).
+    pub(super) fn abandon_access(&mut self, now: SlotTime) {
+        if let Some((_, sending)) = self.attempt.take().and_then(|attempt| attempt.request) {
+            self.link.report(sending.unit, Fate::Returned, now);
+        }
+    }
+
+    pub(super) fn access_holds_data(&self) -> bool {
+        self.attempt
+            .as_ref()
+            .and_then(|attempt| attempt.request.as_ref())
+            .is_some_and(|(_, sending)| sending.unit.data)
+    }
+}
