@@ -5,6 +5,7 @@
 mod check;
 mod failure;
 mod logging;
+mod sim;
 
 use std::process::ExitCode;
 
