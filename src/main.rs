@@ -3,7 +3,10 @@
 //! Results go to standard output, logs and progress to standard error.
 
 mod check;
+mod decode;
 mod failure;
+mod import;
+mod init;
 mod logging;
 mod sim;
 
@@ -27,12 +30,21 @@ struct Cli {
 enum Command {
     /// Validate a configuration; print its frequency plan and what to program into a handset
     Check(check::Args),
+    /// Write a commented configuration, or convert one from BlueStation or FlowStation
+    Init(init::Args),
+    /// Turn a spreadsheet of subscribers and groups (CSV) into configuration
+    Import(import::Args),
+    /// Decode a recorded downlink: SigMF, WAV, hard bits or blocks
+    Decode(decode::Args),
 }
 
 impl Command {
     fn run(self) -> Outcome {
         match self {
             Self::Check(args) => check::run(args),
+            Self::Init(args) => init::run(args),
+            Self::Import(args) => import::run(args),
+            Self::Decode(args) => decode::run(args),
         }
     }
 

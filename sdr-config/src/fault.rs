@@ -95,6 +95,10 @@ impl Fault {
         &self.0.invalid.key
     }
 
+    pub fn problem(&self) -> &str {
+        &self.0.invalid.problem
+    }
+
     pub fn remedy(&self) -> &str {
         &self.0.invalid.remedy
     }

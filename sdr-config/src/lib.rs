@@ -7,6 +7,7 @@
 
 mod cell;
 mod config;
+mod convert;
 mod document;
 mod entry;
 mod fault;
@@ -14,12 +15,15 @@ mod plan;
 mod profile;
 mod radio;
 mod services;
+mod sheet;
+mod template;
 mod text;
 mod tuning;
 mod units;
 
 pub use cell::Cell;
 pub use config::{Admit, Config, Network};
+pub use convert::{Conversion, convert};
 pub use document::Document;
 pub use entry::Entry;
 pub use fault::{Fault, Invalid, closest};
@@ -27,6 +31,8 @@ pub use plan::{Carrier, FrequencyPlan};
 pub use profile::DeviceProfile;
 pub use radio::{Gain, RadioConfig};
 pub use services::{CaptureConfig, ConsoleConfig, LinkConfig, Peer, StoreConfig, Tls};
-pub use text::{decode_text, read_text};
+pub use sheet::{Row, Sheet};
+pub use template::Template;
+pub use text::{decode_text, decoding_reader, read_text};
 pub use tuning::Tuning;
 pub use units::{Hertz, parse_ids};

@@ -45,6 +45,27 @@ fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {
         [1..=255, 0, _, 0, ..] => UTF_16LE,
         [0, 1..=255, 0, ..] => UTF_16BE,
         _ if std::str::from_utf8(bytes).is_ok() => UTF_8,
+        // UTF-8 with a stray byte is not Windows-1252 either, and is refused at that byte.
+        _ if is_mostly_utf_8(bytes) || is_another_script(bytes) => UTF_8,
         _ => WINDOWS_1252,
     }
+}
+
+fn is_mostly_utf_8(bytes: &[u8]) -> bool {
+    let balance = |chunk: std::str::Utf8Chunk<'_>| {
+        chunk.valid().chars().filter(|c| !c.is_ascii()).count() as isize - chunk.invalid().len() as isize
+    };
+    bytes.utf8_chunks().map(balance).sum::<isize>() >= 0
+}
+
+/// Western words have accented letters here and there; Cyrillic or Chinese in a code page has nothing else.
+fn is_another_script(bytes: &[u8]) -> bool {
+    bytes
+        .windows(4)
+        .any(|run| run.iter().all(|byte| !byte.is_ascii()) && run.iter().any(|&byte| byte != run[0]))
+}
+
+/// For a file too long to hold: gives UTF-8 where a byte-order mark says UTF-16, and drops the mark.
+pub fn decoding_reader(input: impl Read) -> impl Read {
+    encoding_rs_io::DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(input)
 }

@@ -51,6 +51,13 @@ fn text_reads_the_same_in_every_encoding() {
 }
 
 #[test]
+fn what_is_neither_unicode_nor_western_is_refused_at_its_line() {
+    for bytes in [&b"a\nname = \xd0\xe8\xe3\xe0"[..], b"B\xc3\xa4n\xc3\xa9\nSa\xeb"] {
+        assert_eq!(decode_text("file", bytes).unwrap_err().line(), Some(2));
+    }
+}
+
+#[test]
 fn an_entry_inside_a_range_inherits_from_it() {
     let config = Config::parse(&format!(
         r#"{LAB}
