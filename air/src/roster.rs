@@ -6,15 +6,11 @@ use crate::{CellId, Mni, Ssi, SsiRange, Tsi};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Location {
     /// Registered here, under this air address.
-    Here {
-        cell: CellId,
-        ssi: Ssi,
-    },
+    Here { cell: CellId, ssi: Ssi },
     /// Ask this network: its home, or the one that it has migrated to.
     Network(Mni),
-    /// One of ours, but not registered.
+    /// Not registered, or in a network that cannot be reached.
     Absent,
-    Unknown,
 }
 
 /// The register of handsets and their groups, read-only.
@@ -30,7 +26,10 @@ pub trait Roster {
     /// The air addresses of the groups that a handset is attached to.
     fn groups(&self, handset: Ssi) -> Vec<Ssi>;
 
-    /// The cells in which a group has handsets attached.
+    /// `cell`, then the others of its location area, to which an idle handset moves unseen (H5).
+    fn location_area(&self, cell: CellId) -> Vec<CellId>;
+
+    /// The cells in which a group may have handsets attached.
     fn cells(&self, group: Ssi) -> Vec<CellId>;
 
     /// The handsets attached to a group.

@@ -30,7 +30,6 @@ impl From<Ssi> for Address {
 
 /// From layer 3 to layer 2.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[expect(clippy::large_enum_variant, reason = "a box would allocate on the MAC thread")]
 pub enum Request {
     Send(Message),
     /// Takes back messages that have become untrue.
@@ -44,7 +43,6 @@ pub enum Request {
 
 /// From layer 2 to layer 3.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[expect(clippy::large_enum_variant, reason = "a box would allocate on the MAC thread")]
 pub enum Indication {
     Received(Incoming),
     /// What became of the message that had this [`Message::handle`], and in which slot.

@@ -1,0 +1,274 @@
+//! The register: which handsets are here, in which cell, and attached to which groups.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+
+use clearway_air::{CellId, Location, Mni, Roster, SlotTime, Ssi, Tsi};
+use serde::{Deserialize, Serialize};
+
+use crate::Settings;
+use crate::pdu::ClassOfMs;
+
+/// Beyond these, whoever has been silent for longest is forgotten, unlisted handsets first.
+const MOST_HANDSETS: usize = 250_000;
+const MOST_UNLISTED: usize = 20_000;
+/// Beyond these, attachments are refused.
+const MOST_GROUPS_EACH: usize = 512;
+const MOST_ATTACHMENTS: usize = 1_000_000;
+/// The air addresses given to visitors and to other networks' groups, unless they are in use.
+pub(crate) const ALIASES: Range<u32> = 0xf0_0000..0xf1_0000;
+
+/// What is known of a handset.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Registration {
+    pub handset: Tsi,
+    /// Its air address: an alias if it is a visitor.
+    pub ssi: Ssi,
+    pub cell: CellId,
+    pub class_of_ms: Option<ClassOfMs>,
+    /// By air address, each with its class of usage.
+    pub groups: BTreeMap<Ssi, u8>,
+    /// False once it has detached or fallen silent. Its groups are kept for its return.
+    pub present: bool,
+}
+
+impl Registration {
+    pub fn new(handset: Tsi, ssi: Ssi, cell: CellId) -> Self {
+        Self { handset, ssi, cell, class_of_ms: None, groups: BTreeMap::new(), present: true }
+    }
+}
+
+#[derive(Debug)]
+struct Record {
+    registration: Registration,
+    listed: bool,
+    heard: SlotTime,
+}
+
+#[derive(Debug, Default)]
+struct Group {
+    /// Those that are present, and how many of them each cell has.
+    members: BTreeSet<Ssi>,
+    cells: BTreeMap<CellId, usize>,
+    /// Attachments in other networks.
+    remote: BTreeSet<(Mni, Tsi)>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Register {
+    home: Mni,
+    location_areas: Vec<Vec<CellId>>,
+    records: BTreeMap<Ssi, Record>,
+    by_silence: BTreeSet<(bool, SlotTime, Ssi)>,
+    unlisted: usize,
+    groups: BTreeMap<Ssi, Group>,
+    attachments: usize,
+    aliases: BTreeMap<Tsi, Ssi>,
+    aliased: BTreeMap<Ssi, Tsi>,
+    last_alias: u32,
+    /// Our subscribers who have migrated, and where to.
+    pub away: BTreeMap<Ssi, Mni>,
+    pub linked: BTreeSet<Mni>,
+}
+
+impl Register {
+    pub fn new(settings: &Settings) -> Self {
+        let ids = || (0..settings.cells.len() as u16).map(CellId);
+        let area = |cell: CellId| settings.cells[cell.index()].location_area;
+        let mates = |cell| ids().filter(move |&other| other != cell && area(other) == area(cell));
+        Self {
+            home: settings.mni,
+            location_areas: ids().map(|cell| std::iter::once(cell).chain(mates(cell)).collect()).collect(),
+            records: BTreeMap::new(),
+            by_silence: BTreeSet::new(),
+            unlisted: 0,
+            groups: BTreeMap::new(),
+            attachments: 0,
+            aliases: BTreeMap::new(),
+            aliased: BTreeMap::new(),
+            last_alias: ALIASES.start,
+            away: BTreeMap::new(),
+            linked: BTreeSet::new(),
+        }
+    }
+
+    pub fn get(&self, ssi: Ssi) -> Option<&Registration> {
+        self.records.get(&ssi).map(|record| &record.registration)
+    }
+
+    pub fn present(&self, ssi: Ssi) -> Option<&Registration> {
+        self.get(ssi).filter(|registration| registration.present)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Registration> {
+        self.records.values().map(|record| &record.registration)
+    }
+
+    /// The handsets that are present and were last heard before `time`.
+    pub fn silent_since(&self, time: SlotTime) -> impl Iterator<Item = Ssi> {
+        let before =
+            move |listed| self.by_silence.range((listed, SlotTime(0), Ssi(0))..(listed, time, Ssi(0)));
+        before(true).chain(before(false)).map(|&(.., ssi)| ssi).filter(|&ssi| self.present(ssi).is_some())
+    }
+
+    pub fn is_silent_since(&self, ssi: Ssi, time: SlotTime) -> bool {
+        self.records.get(&ssi).is_some_and(|record| record.registration.present && record.heard < time)
+    }
+
+    pub fn touch(&mut self, ssi: Ssi, now: SlotTime) {
+        if let Some(Record { listed, heard, .. }) = self.records.get_mut(&ssi) {
+            self.by_silence.remove(&(*listed, *heard, ssi));
+            *heard = now;
+            self.by_silence.insert((*listed, now, ssi));
+        }
+    }
+
+    /// Adds a registration whose address has none.
+    pub fn insert(&mut self, registration: Registration, listed: bool, heard: SlotTime) {
+        let Registration { ssi, cell, present, .. } = registration;
+        for group in registration.groups.keys().filter(|_| present) {
+            let group = self.groups.entry(*group).or_default();
+            group.members.insert(ssi);
+            *group.cells.entry(cell).or_default() += 1;
+        }
+        self.attachments += registration.groups.len();
+        self.unlisted += usize::from(!listed);
+        self.by_silence.insert((listed, heard, ssi));
+        self.records.insert(ssi, Record { registration, listed, heard });
+    }
+
+    pub fn remove(&mut self, ssi: Ssi) -> Option<Registration> {
+        let Record { registration, listed, heard } = self.records.remove(&ssi)?;
+        self.by_silence.remove(&(listed, heard, ssi));
+        self.unlisted -= usize::from(!listed);
+        self.attachments -= registration.groups.len();
+        for &address in registration.groups.keys().filter(|_| registration.present) {
+            self.change_group(address, |group| {
+                group.members.remove(&ssi);
+                group.cells.entry(registration.cell).and_modify(|count| *count -= 1);
+                group.cells.retain(|_, count| *count > 0);
+            });
+        }
+        Some(registration)
+    }
+
+    /// Who must be forgotten to keep the register within its bounds.
+    pub fn surplus(&self) -> Option<Ssi> {
+        let over = self.records.len() > MOST_HANDSETS || self.unlisted > MOST_UNLISTED;
+        self.by_silence.first().filter(|_| over).map(|&(.., ssi)| ssi)
+    }
+
+    pub fn has_room_for_group(&self, registration: &Registration) -> bool {
+        registration.groups.len() < MOST_GROUPS_EACH && self.attachments < MOST_ATTACHMENTS
+    }
+
+    pub fn has_room_abroad(&self) -> bool {
+        self.away.len() < MOST_HANDSETS
+    }
+
+    fn change_group(&mut self, address: Ssi, change: impl FnOnce(&mut Group)) {
+        let group = self.groups.entry(address).or_default();
+        change(group);
+        if group.members.is_empty() && group.remote.is_empty() {
+            self.groups.remove(&address);
+        }
+    }
+
+    /// Notes that `user`, in `network`, is or is no longer attached to one of our groups.
+    pub fn set_remote_member(&mut self, group: Ssi, network: Mni, user: Tsi, attached: bool) {
+        let mut attachments = self.attachments;
+        self.change_group(group, |group| match attached {
+            true if attachments < MOST_ATTACHMENTS => {
+                attachments += usize::from(group.remote.insert((network, user)))
+            }
+            true => {}
+            false => attachments -= usize::from(group.remote.remove(&(network, user))),
+        });
+        self.attachments = attachments;
+    }
+
+    pub fn forget_remote_members(&mut self, network: Mni) {
+        let members =
+            self.groups.iter().flat_map(|(&group, state)| state.remote.iter().map(move |&m| (group, m)));
+        for (group, (_, user)) in members.filter(|(_, (at, _))| *at == network).collect::<Vec<_>>() {
+            self.set_remote_member(group, network, user, false);
+        }
+    }
+
+    /// The air address of another network's subscriber or group: the one it has, else `wanted` if
+    /// that is free, else the next free one. Addresses are reused once nobody present holds them.
+    pub fn alias(
+        &mut self,
+        identity: Tsi,
+        wanted: Option<Ssi>,
+        is_listed: impl Fn(Ssi) -> bool,
+    ) -> Option<Ssi> {
+        if let Some(&alias) = self.aliases.get(&identity) {
+            return Some(alias);
+        }
+        let in_turn = (self.last_alias + 1..ALIASES.end).chain(ALIASES.start..=self.last_alias).map(Ssi);
+        let is_free =
+            |ssi: &Ssi| !self.records.contains_key(ssi) && !self.groups.contains_key(ssi) && !is_listed(*ssi);
+        let wanted = wanted.filter(|ssi| ALIASES.contains(&ssi.0) && !self.aliased.contains_key(ssi));
+        let alias = wanted.into_iter().chain(in_turn).find(is_free)?;
+        self.last_alias = alias.0;
+        if let Some(former) = self.aliased.insert(alias, identity) {
+            self.aliases.remove(&former);
+        }
+        self.aliases.insert(identity, alias);
+        Some(alias)
+    }
+}
+
+impl Roster for Register {
+    fn identity(&self, ssi: Ssi) -> Tsi {
+        self.aliased.get(&ssi).copied().unwrap_or(Tsi { mni: self.home, ssi })
+    }
+
+    fn address(&self, identity: Tsi) -> Option<Ssi> {
+        if identity.mni == self.home { Some(identity.ssi) } else { self.aliases.get(&identity).copied() }
+    }
+
+    fn locate(&self, subscriber: Tsi) -> Location {
+        let here = self.address(subscriber).and_then(|ssi| self.present(ssi));
+        if let Some(&Registration { cell, ssi, .. }) = here.filter(|found| found.handset == subscriber) {
+            return Location::Here { cell, ssi };
+        }
+        let network =
+            if subscriber.mni == self.home { self.away.get(&subscriber.ssi) } else { Some(&subscriber.mni) };
+        network
+            .filter(|mni| self.linked.contains(mni))
+            .map_or(Location::Absent, |&mni| Location::Network(mni))
+    }
+
+    fn groups(&self, handset: Ssi) -> Vec<Ssi> {
+        self.present(handset)
+            .map(|registration| registration.groups.keys().copied().collect())
+            .unwrap_or_default()
+    }
+
+    fn location_area(&self, cell: CellId) -> Vec<CellId> {
+        self.location_areas.get(cell.index()).cloned().unwrap_or_default()
+    }
+
+    fn cells(&self, group: Ssi) -> Vec<CellId> {
+        let seen = self.groups.get(&group).into_iter().flat_map(|group| group.cells.keys());
+        seen.flat_map(|&cell| self.location_area(cell)).collect::<BTreeSet<_>>().into_iter().collect()
+    }
+
+    fn attached(&self, group: Ssi) -> Vec<Ssi> {
+        self.groups.get(&group).map(|group| group.members.iter().copied().collect()).unwrap_or_default()
+    }
+
+    fn networks(&self, group: Ssi) -> Vec<Mni> {
+        let remote = self.groups.get(&group).into_iter().flat_map(|group| &group.remote);
+        let mut networks: Vec<Mni> = remote.map(|&(network, _)| network).collect();
+        networks.dedup();
+        networks
+    }
+
+    fn can_duplex(&self, handset: Ssi) -> bool {
+        self.get(handset).and_then(|found| found.class_of_ms).is_none_or(|class| class.has(ClassOfMs::DUPLEX))
+    }
+}
