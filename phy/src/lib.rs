@@ -25,6 +25,7 @@ mod kernel;
 mod modem;
 mod monitor;
 mod receiver;
+mod second_pass;
 mod transmitter;
 mod tuner;
 mod uplink;

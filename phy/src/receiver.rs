@@ -3,6 +3,7 @@
 use clearway_air::{BurstQuality, DownlinkSlot, Received, SlotTime, UplinkMode, UplinkSlot};
 
 use crate::bank::{Analyser, Baseband, SampleClock, exact_window_len, nearest_bin};
+use crate::second_pass::SecondPass;
 use crate::uplink::UplinkDecoder;
 use crate::{Carrier, PlanError, SLOT_SYMBOLS, SYMBOL_RATE, Sample};
 
@@ -39,6 +40,7 @@ pub struct Receiver {
     analyser: Analyser,
     overlap: Vec<Sample>,
     baseband: Baseband,
+    second_pass: Box<SecondPass>,
     /// Whether the next window is analysed even if no carrier needs it.
     spectrum_wanted: bool,
     spectrum: Vec<f32>,
@@ -71,6 +73,7 @@ impl Receiver {
             analyser: Analyser::new(len),
             overlap: Vec::with_capacity(len),
             baseband: Baseband::default(),
+            second_pass: SecondPass::new(),
             spectrum_wanted: false,
             spectrum: vec![f32::NEG_INFINITY; Self::SPECTRUM_BINS],
             constellation: Vec::with_capacity(SLOT_SYMBOLS),
@@ -176,17 +179,19 @@ impl Receiver {
         }
         let lead = self.clock.at(self.slot, 0.0) + self.delay - self.window_start(self.slot) as f64;
         self.baseband.slot_start = (lead / self.clock.samples(1.0)) as f32;
+        self.second_pass.begin_slot();
         for (carrier, channel) in (0..).zip(&mut self.carriers) {
             let mode = channel.mode(time);
             channel.decoder.begin(time, mode);
             let (mut received, mut quality) = (Received::Nothing, [BurstQuality::default(); 2]);
             if mode != UplinkMode::Off {
                 self.analyser.extract(channel.bin, &mut self.baseband);
-                (received, quality) = channel.decoder.decode(time, mode, &self.baseband, |burst| {
-                    if self.constellation.is_empty() {
-                        self.constellation.extend(burst.constellation());
-                    }
-                });
+                (received, quality) =
+                    channel.decoder.decode(time, mode, &self.baseband, &mut self.second_pass, |burst| {
+                        if self.constellation.is_empty() {
+                            self.constellation.extend(burst.constellation());
+                        }
+                    });
                 for quality in quality.iter_mut().filter(|quality| **quality != BurstQuality::default()) {
                     quality.frequency_error_hz -= channel.residue_hz;
                 }

@@ -7,11 +7,16 @@ use crate::burst::{CONTROL_UPLINK, Layout, UPLINK_DELAY, UPLINK_SPLIT, UPLINK_WH
 use crate::coding::signalling::{SCH_F, SCH_HD, SCH_HU, Signalling};
 use crate::coding::{HALF, Scrambler, TrafficDecoder};
 use crate::modem::{Burst, MAX_REACH};
+use crate::second_pass::SecondPass;
 
 /// The [`Burst::evidence`] at which decoding is tried.
 const POSSIBLE: f32 = 3.5;
 /// The evidence at which a burst is reported though no CRC vouches for it.
 const CERTAIN: f32 = 5.5;
+/// Below this Es/N0 (9 dB) the differential detector so often fails that it is not tried.
+const WEAK_SIGNALLING: f32 = 8.0;
+/// Below this Es/N0 (12 dB) it leaves errors in unprotected bits that coherent detection would not.
+const WEAK_TRAFFIC: f32 = 16.0;
 
 pub(crate) struct UplinkDecoder {
     scrambler: Scrambler,
@@ -36,6 +41,7 @@ impl UplinkDecoder {
         time: SlotTime,
         mode: UplinkMode,
         baseband: &Baseband,
+        second_pass: &mut SecondPass,
         mut seen: impl FnMut(&Burst),
     ) -> (Received, [BurstQuality; 2]) {
         let find = |subslot: usize, layouts: &[&'static Layout]| {
@@ -54,18 +60,18 @@ impl UplinkDecoder {
             UplinkMode::Off => Received::Nothing,
             UplinkMode::Subslots => Received::Subslots([0, 1].map(|subslot| {
                 let burst = find(subslot, &[&CONTROL_UPLINK])?;
-                let block = self.signalling(&burst, &SCH_HU, 0);
+                let block = self.signalling(&burst, &SCH_HU, 0, second_pass);
                 report(subslot, &burst, block.is_some());
                 block
             })),
             UplinkMode::FullSlot => Received::Full(find(0, &[&UPLINK_WHOLE]).and_then(|burst| {
-                let block = self.signalling(&burst, &SCH_F, 0);
+                let block = self.signalling(&burst, &SCH_F, 0, second_pass);
                 report(0, &burst, block.is_some());
                 block
             })),
             UplinkMode::Traffic(kind) => match find(0, &[&UPLINK_WHOLE, &UPLINK_SPLIT]) {
                 Some(burst) => {
-                    let received = self.traffic(time, kind, &burst);
+                    let received = self.traffic(time, kind, &burst, second_pass);
                     report(0, &burst, matches!(received, Received::Halves { first: Some(_), .. }));
                     received
                 }
@@ -79,15 +85,34 @@ impl UplinkDecoder {
     }
 
     /// The signalling block that starts `offset` bits into the burst's coded fields.
-    fn signalling(&self, burst: &Burst, code: &Signalling, offset: usize) -> Option<Block> {
-        code.decode(&burst.layout.coded(&burst.soft_bits())[offset..], &self.scrambler)
+    fn signalling(
+        &self,
+        burst: &Burst,
+        code: &Signalling,
+        offset: usize,
+        second_pass: &mut SecondPass,
+    ) -> Option<Block> {
+        let first_pass = || {
+            let soft = &burst.layout.coded(&burst.soft_bits())[offset..];
+            code.decode(soft, &self.scrambler).filter(|block| code.explains(block, soft, &self.scrambler))
+        };
+        let block = if burst.snr() >= WEAK_SIGNALLING { first_pass() } else { None };
+        block.or_else(|| second_pass.signalling(burst, code, offset, &self.scrambler))
     }
 
-    fn traffic(&mut self, time: SlotTime, kind: TrafficKind, burst: &Burst) -> Received {
+    fn traffic(
+        &mut self,
+        time: SlotTime,
+        kind: TrafficKind,
+        burst: &Burst,
+        second_pass: &mut SecondPass,
+    ) -> Received {
         let split = std::ptr::eq(burst.layout, &UPLINK_SPLIT);
-        let halves = split.then(|| [0, HALF].map(|offset| self.signalling(burst, &SCH_HD, offset)));
+        let halves =
+            split.then(|| [0, HALF].map(|offset| self.signalling(burst, &SCH_HD, offset, second_pass)));
         let stolen = halves.map_or(0, |[_, second]| 1 + usize::from(second.is_some()));
-        let soft = burst.layout.coded(&burst.soft_bits());
+        let better = if burst.snr() < WEAK_TRAFFIC { second_pass.soft_bits(burst) } else { None };
+        let soft = burst.layout.coded(&better.unwrap_or_else(|| burst.soft_bits()));
         let traffic =
             self.traffic[usize::from(time.timeslot() - 1)].decode(kind, &soft, stolen, &self.scrambler);
         match halves {

@@ -19,6 +19,7 @@ pub mod channel;
 mod event;
 mod handset;
 mod load;
+pub mod measure;
 mod player;
 mod scenario;
 mod speech;

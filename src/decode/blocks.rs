@@ -78,7 +78,9 @@ pub fn decode(args: &Args) -> Outcome {
         let fault = |invalid| Fault::on_line(args.file.display(), Some(number), invalid);
         match read.map_err(|error| unreadable(&args.file, &error))? as u64 {
             0 if number == 1 => {
-                return Err(Fault::new(args.file.display(), "is empty", "write one block on each line").into());
+                return Err(
+                    Fault::new(args.file.display(), "is empty", "write one block on each line").into()
+                );
             }
             0 => break,
             MOST_LINE_BYTES => {

@@ -4,6 +4,7 @@
 //! beyond [`SOFT_MAX`](crate::kernel::SOFT_MAX).
 
 pub(crate) mod aach;
+pub(crate) mod posterior;
 mod rcpc;
 mod scrambler;
 pub(crate) mod signalling;

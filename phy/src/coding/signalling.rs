@@ -52,6 +52,19 @@ impl Signalling {
         self.check(&self.rcpc.decode(&self.rcpc.depuncture(&scrambler.descramble(soft))))
     }
 
+    /// Whether the block's code word lies close to the soft bits. The nearest word to another cell's
+    /// burst, or to two that collide, does not, and that guards against a CRC that is good by chance.
+    pub fn explains(&self, block: &Block, soft: &[i8], scrambler: &Scrambler) -> bool {
+        let mut sent = [0; FULL];
+        self.encode(block, scrambler, &mut sent);
+        let (against, all) =
+            sent[..self.coded_bits()].iter().zip(soft).fold((0, 0), |(against, all), (&bit, &soft)| {
+                let size = u32::from(soft.unsigned_abs());
+                (against + size * u32::from(bit ^ u8::from(soft < 0)), all + size)
+            });
+        against * 100 <= all
+    }
+
     /// The type-1 bits of packed type-2 bits whose CRC is good.
     pub fn check(&self, bytes: &[u8]) -> Option<Block> {
         let len = self.type1_bits();

@@ -1,11 +1,13 @@
 //! Inner loops. Each has a vector body, chosen at run time, and a scalar one that tests hold it to.
 
 mod filter;
+mod lanes;
 mod viterbi;
 
 use std::sync::LazyLock;
 
 pub(crate) use filter::{correlate, dot, fir, multiply, multiply_add, multiply_conjugate};
+pub(crate) use lanes::Lanes;
 use pulp::Arch;
 pub(crate) use viterbi::{MAX_STEPS, SOFT_MAX, Trellis};
 

@@ -1,10 +1,12 @@
 //! From one carrier's baseband to soft bits: timing, the search for a burst, frequency, detection.
 
+mod coherent;
 mod interpolate;
 
 use std::f32::consts::TAU;
 
 use clearway_air::BurstQuality;
+pub(crate) use coherent::CoherentDetector;
 pub(crate) use interpolate::{TAPS, interpolate};
 
 use crate::bank::{Baseband, WINDOW};
