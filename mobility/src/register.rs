@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use clearway_air::{CellId, Location, Mni, Roster, SlotTime, Ssi, Tsi};
+use clearway_air::{CellId, Location, Mni, Roster, SlotTime, Ssi, SsiRange, Tsi};
 use serde::{Deserialize, Serialize};
 
 use crate::Settings;
@@ -266,6 +266,16 @@ impl Roster for Register {
         let mut networks: Vec<Mni> = remote.map(|&(network, _)| network).collect();
         networks.dedup();
         networks
+    }
+
+    fn present(&self, ids: SsiRange) -> Vec<Ssi> {
+        let range = || ids.first..=ids.last.max(ids.first);
+        let here =
+            self.records.range(range()).filter(|(_, record)| record.registration.present).map(|(ssi, _)| ssi);
+        let all = here
+            .chain(self.away.range(range()).map(|(ssi, _)| ssi))
+            .chain(self.groups.range(range()).map(|(ssi, _)| ssi));
+        all.copied().filter(|ssi| !self.aliased.contains_key(ssi)).collect()
     }
 
     fn can_duplex(&self, handset: Ssi) -> bool {

@@ -38,6 +38,9 @@ impl Roster for Handsets {
     fn groups(&self, _: Ssi) -> Vec<Ssi> {
         vec![Ssi(GROUP)]
     }
+    fn location_area(&self, cell: CellId) -> Vec<CellId> {
+        vec![cell]
+    }
     fn cells(&self, _: Ssi) -> Vec<CellId> {
         vec![CellId(0)]
     }
