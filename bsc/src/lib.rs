@@ -5,3 +5,13 @@ mod cell;
 pub mod runtime;
 
 pub use cell::CellStack;
+
+mod controller;
+mod events;
+mod link;
+mod station;
+
+pub use controller::{CellView, Command, CommandError, Controller, HandsetView, LinkView, Reply, Snapshot};
+pub use events::{Event, Happening, NetworkEvent};
+pub use link::PeerMessage;
+pub use station::Station;

@@ -45,9 +45,14 @@ pub(crate) enum Overlap {
     Outside,
 }
 
+/// Whether an area number restricts a call at all (rule A1).
+pub(crate) fn is_selection(number: u8) -> bool {
+    (1..EVERYWHERE).contains(&number)
+}
+
 /// Actions 212 and 2211: the area that `number` stands for in a profile of network `home`.
 pub(crate) fn invoke(number: u8, profile: &Profile, home: Mni) -> Result<Option<Selection>, Failure> {
-    if number == 0 || number == EVERYWHERE {
+    if !is_selection(number) {
         return Ok(None);
     }
     let areas = profile.areas.as_ref().ok_or(Failure::NotSubscribed)?;
@@ -93,6 +98,12 @@ impl Selection {
     /// Whether `user` may take part in that cell.
     pub fn admits(&self, user: Tsi, network: Mni, site: &Site) -> bool {
         self.exempt.contains(&user) || self.covers(network, site)
+    }
+
+    /// Whether these cells can be placed at all: a shape needs some to have a position.
+    pub fn is_decidable(&self, sites: &[Site]) -> bool {
+        matches!(self.area, Area::Cells(_) | Area::Networks(_))
+            || sites.iter().any(|site| site.position.is_some())
     }
 
     /// Action 2221: how a network with these cells lies.

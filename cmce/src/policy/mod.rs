@@ -3,4 +3,4 @@
 
 pub mod admission;
 pub mod area;
-pub mod priority;
+pub(crate) mod priority;

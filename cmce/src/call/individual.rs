@@ -1,0 +1,132 @@
+//! Paging, alerting and answering in an individual call (14.5.1.1), and what its parties may ask
+//! for while it lasts.
+
+use clearway_air::sap::Delivery;
+use clearway_air::{Bits, Channel, Crv, Mni, Tsi};
+
+use super::signal::How;
+use super::{Call, Entry, User, timers};
+use crate::context::{Cx, Step};
+use crate::events::Phase;
+use crate::pdu::{BasicService, Communication, DAlert, DInfo, Modify, SetupTimeout};
+use crate::peer::{Flow, Offer};
+use crate::policy::admission::Place;
+use crate::policy::priority;
+use crate::ss::SsDownlink;
+
+impl Call {
+    /// Pages the called user on the channel that it is thought to be on, and in the other cells of
+    /// its location area. The channel is assigned only when it has answered (14.5.3.1).
+    pub(crate) fn page(&mut self, cx: &mut Cx, called: User) {
+        (self.phase, self.deadline) = (Phase::Paging, cx.in_seconds(timers::PAGING));
+        self.terms.duplex &= cx.roster.can_duplex(called.ssi);
+        self.retain(cx, called.tsi, None);
+        self.expect(cx, called, Entry::ConnectAck);
+        let mut cells = cx.roster.location_area(called.place.cell);
+        cells.retain(|&cell| cx.channels.in_service(cell) && self.admits(cx, called.tsi, cell));
+        self.pages.0 = cells.len();
+        let setup = self.d_setup(cx).into();
+        for cell in cells {
+            let channel = if cell == called.place.cell { called.place.channel } else { Channel::MCCH };
+            let how =
+                How { delivery: Delivery::Acknowledged { elsewhere: None }, step: Step::Page, ..How::ONCE };
+            self.post(cx, Place { cell, channel }, called.ssi, &setup, how);
+        }
+    }
+
+    pub(crate) fn offer(&self) -> Offer {
+        Offer { hook: self.terms.hook, duplex: self.terms.duplex, service: self.terms.service }
+    }
+
+    /// The called user may offer less than was asked for, never more (C14).
+    pub(super) fn negotiate(&mut self, offer: Offer) {
+        let service = self.terms.service;
+        let offered = BasicService { variant: 0, communication: Communication::Individual, ..offer.service };
+        if self.is_individual() && offered != service && offered.service() == service.service() {
+            (self.terms.service, self.modified) = (offered, true);
+        }
+        self.terms.hook = offer.hook;
+        self.terms.duplex &= offer.duplex;
+    }
+
+    /// U-ALERT, here or in the called user's network.
+    pub(crate) fn alerted(&mut self, cx: &mut Cx, offer: Offer) {
+        let phase = match self.phase {
+            Phase::Paging => Phase::Ringing,
+            Phase::Remote if self.master.is_none() => Phase::Remote,
+            _ => return,
+        };
+        (self.phase, self.deadline) = (phase, cx.in_seconds(timers::RINGING));
+        self.negotiate(offer);
+        if let Some(master) = self.master {
+            self.flow(cx, master, Flow::Alert(self.offer()));
+        } else if let Some(caller) = self.member(self.terms.caller).map(|caller| caller.user) {
+            let alert = DAlert {
+                call_id: self.id,
+                setup_timeout: SetupTimeout::SECONDS_60,
+                duplex: self.terms.duplex,
+                basic_service: self.modified.then_some(self.terms.service),
+                notification: self.notice.take(),
+                ..DAlert::default()
+            };
+            self.tell(cx, caller, alert, How::acknowledged(Step::Identify));
+        }
+    }
+
+    /// U-CONNECT.
+    pub(crate) fn answered(&mut self, cx: &mut Cx, called: User, offer: Offer) {
+        match self.phase {
+            Phase::Paging | Phase::Ringing => {
+                self.negotiate(offer);
+                self.admit(cx);
+            }
+            // It has not heard that it is connected.
+            Phase::Active if self.leg_of(called).is_some_and(|leg| leg.place != called.place) => {
+                self.expect(cx, called, Entry::ConnectAck);
+            }
+            _ => {}
+        }
+    }
+
+    /// Applies a party's retention value: the one it asks for, or its default. In a group call only
+    /// the caller has one, so the group's stays as a floor (rule V1).
+    pub(crate) fn retain(&mut self, cx: &mut Cx, user: Tsi, requested: Option<Crv>) -> Option<Crv> {
+        let side = [self.terms.caller, self.terms.called].iter().position(|&party| party == user)?;
+        let crv =
+            priority::retention(cx.directory.service_profile(user, self.terms.service.service()), requested);
+        if self.terms.crv[side] != crv {
+            self.set_crv(cx, side, crv);
+            self.pass_on(cx, None, &Flow::Retention { side, crv });
+        }
+        Some(crv)
+    }
+
+    /// A request over the air, which is answered with the value that was applied.
+    pub(crate) fn request_crv(&mut self, cx: &mut Cx, user: User, requested: Crv) {
+        let applied = self.retain(cx, user.tsi, Some(requested)).unwrap_or(self.crv());
+        let facilities = vec![SsDownlink::crv_applied(applied)];
+        match self.member_mut(user.tsi) {
+            Some(member) if member.entry.is_some() => member.facilities = facilities,
+            _ => self.tell(cx, user, DInfo { facilities, ..self.d_info() }, How::acknowledged(Step::Other)),
+        }
+    }
+
+    /// A call keeps the service that it started with, and says so (14.5.1.2.3, 14.5.2.2.3).
+    pub(crate) fn refuse_modification(&self, cx: &mut Cx, user: User) {
+        let modify = Some(Modify { duplex: self.terms.duplex, basic_service: self.terms.service });
+        self.tell(cx, user, DInfo { modify, ..self.d_info() }, How::acknowledged(Step::Other));
+    }
+
+    /// Passes DTMF digits to the other party of an individual call (14.5.1.2.5).
+    pub(crate) fn dtmf(&self, cx: &mut Cx, from: Option<Tsi>, via: Option<Mni>, digits: Bits<128>) {
+        if self.is_individual() && self.is_up() {
+            self.tell_all(
+                cx,
+                from,
+                DInfo { dtmf: Some(digits), ..self.d_info() },
+                How::acknowledged(Step::Other),
+            );
+            self.pass_on(cx, via, &Flow::Dtmf(digits));
+        }
+    }
+}

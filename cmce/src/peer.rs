@@ -1,0 +1,156 @@
+//! What the call control of two networks say to each other. These are the information flows of the
+//! standards in a form of our own, not ETSI's inter-system interface.
+//!
+//! One network controls a call: the caller's for an individual call, the group's home for a group
+//! call. It decides on the floor and on the end. Each network finds its own channels.
+//!
+//! ```text
+//!            individual                                       group
+//! caller's            called user's           caller's                   group's home       others
+//!    |-- Setup, prepare -->|                     |-------- Request -------->|                  |
+//!    |<------- Alert ------|                     |<---- Setup, prepare -----|                  |
+//!    |<------- Ready ------|                     |--------- Ready --------->|                  |
+//!    |-- Setup, active --->|                     |<---- Setup, active ------|-- Setup, active->|
+//! ```
+
+use clearway_air::sap::UserData;
+use clearway_air::{CallId, Crv, Mni, Priority, ServiceProfile, SlotTime, Tsi};
+use serde::{Deserialize, Serialize};
+
+use crate::call::floor::{Ending, Talker};
+use crate::pdu::{BasicService, Cause, Notification};
+use crate::policy::area::{Failure, Selection, Site};
+use crate::short_data::Letter;
+
+/// A message for the call control of another network.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct PeerMessage(pub(crate) Box<Body>);
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Body {
+    Call(CallRef, Flow),
+    /// With the number of networks that it has passed.
+    ShortData(Letter, u8),
+}
+
+/// What is known of a linked network.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Peer {
+    pub sites: Vec<Site>,
+    pub area_selection: bool,
+}
+
+/// Names a call in all networks.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct CallRef {
+    pub network: Mni,
+    pub id: CallId,
+    pub since: SlotTime,
+}
+
+/// What all networks in a call agree on.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Terms {
+    pub caller: Tsi,
+    pub called: Tsi,
+    pub service: BasicService,
+    pub duplex: bool,
+    pub hook: bool,
+    pub caller_first: bool,
+    pub requested: Priority,
+    pub priority: Priority,
+    /// The caller's and the called user's or group's. The higher one protects the call (rule V1).
+    pub crv: [Crv; 2],
+    /// Sent to another network, this is INVOKE EXT.
+    pub area: Option<Selection>,
+    pub important: Vec<Tsi>,
+}
+
+/// INVOKE: the area number that the caller chose, and what its own definitions make of it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Invocation {
+    pub number: u8,
+    pub own: Result<Option<Selection>, Failure>,
+}
+
+/// A set-up to a group, with what the group's home must know of the caller.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct GroupRequest {
+    pub terms: Terms,
+    pub profile: ServiceProfile,
+    pub attached: bool,
+    pub invocation: Invocation,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Stage {
+    Prepare,
+    Poll,
+    /// With the number of members who answered a poll.
+    Active {
+        answers: Option<u8>,
+    },
+}
+
+/// What a called user accepts (14.5.1.1.1).
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Offer {
+    pub hook: bool,
+    pub duplex: bool,
+    pub service: BasicService,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Flow {
+    Request(GroupRequest),
+    /// The whole state of the call; sent again whenever the stage or the terms change.
+    Setup {
+        terms: Terms,
+        stage: Stage,
+        talker: Option<Talker>,
+        /// An area number that only the called user's home may have a definition for.
+        invoke: Option<u8>,
+    },
+    /// From a called user's home: it has migrated.
+    Redirect {
+        to: Mni,
+        area: Option<Selection>,
+    },
+    Alert(Offer),
+    /// This network has its channel.
+    Ready(Offer),
+    Queued,
+    Retention {
+        side: usize,
+        crv: Crv,
+    },
+    /// INVOKE CONFIRM, with the important users that are inside the area.
+    Confirm(Vec<Tsi>),
+    AreaFailed(Failure),
+    Polled(Tsi),
+    Demand {
+        talker: Talker,
+        may_queue: bool,
+    },
+    Answer {
+        user: Tsi,
+        queued: bool,
+    },
+    Cease(Tsi, Ending),
+    Floor(Option<Talker>, Ending),
+    /// The former talker has been seen to stop.
+    Quiet,
+    Speech(Tsi, UserData),
+    Dtmf(clearway_air::Bits<128>),
+    UserPreempted(Tsi),
+    /// The sender is out of the call. `all` asks the controlling network to end it.
+    Release {
+        cause: Cause,
+        notification: Option<Notification>,
+        all: bool,
+    },
+}
