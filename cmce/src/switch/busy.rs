@@ -166,7 +166,9 @@ impl Switch {
         channels.dedup();
         if let Some(new) = self.live(id) {
             channels.into_iter().for_each(|channel| new.announce_on(cx, Place { cell, channel }));
-            for &(user, ..) in &taken { new.enroll(cx, user); }
+            for &(user, ..) in &taken {
+                new.enroll(cx, user);
+            }
         }
         for (count, (user, old, _)) in taken.into_iter().enumerate() {
             self.displace(cx, user.tsi, old, id, count < MOST_NOTICES);

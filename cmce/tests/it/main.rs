@@ -1,2 +1,3 @@
+mod model;
 mod ss_management;
 mod ss_pdus;

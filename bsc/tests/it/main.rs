@@ -1,0 +1,3 @@
+//! The station at the level of blocks.
+
+mod real_handsets;
