@@ -30,6 +30,8 @@ struct Cli {
 enum Command {
     /// Validate a configuration; print its frequency plan and what to program into a handset
     Check(check::Args),
+    /// Run a scenario on simulated air, flat out
+    Sim(sim::Args),
     /// Write a commented configuration, or convert one from BlueStation or FlowStation
     Init(init::Args),
     /// Turn a spreadsheet of subscribers and groups (CSV) into configuration
@@ -42,6 +44,7 @@ impl Command {
     fn run(self) -> Outcome {
         match self {
             Self::Check(args) => check::run(args),
+            Self::Sim(args) => sim::run(args),
             Self::Init(args) => init::run(args),
             Self::Import(args) => import::run(args),
             Self::Decode(args) => decode::run(args),

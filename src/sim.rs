@@ -2,9 +2,144 @@
 
 use std::io::{self, Write};
 
-use clearway_sim::{Event, Verdict};
+use std::path::PathBuf;
+
+use clearway_air::{CellId, DownlinkSlot, UplinkSlot};
+use clearway_bsc::capture::Capture;
+use clearway_phy::Sample;
+use clearway_radio::SigmfWriter;
+use clearway_sdr_config::Fault;
+use clearway_sim::{Event, Scenario, Simulation, Tap, Verdict};
+use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::{Failure, Outcome};
+
+/// A scenario longer than this many seconds gets a progress bar.
+const LONG: f64 = 600.0;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The scenario
+    file: PathBuf,
+    /// Print each event as a line of JSON
+    #[arg(long)]
+    json: bool,
+    /// The same seed gives the same events
+    #[arg(long, default_value_t = 1, value_name = "N")]
+    seed: u64,
+    /// Save the signalling of every cell as pcapng
+    #[arg(long, value_name = "OUT")]
+    pcap: Option<PathBuf>,
+    /// Save the first cell's downlink as OUT.sigmf-meta and OUT.sigmf-data
+    #[arg(long, value_name = "OUT")]
+    iq: Option<PathBuf>,
+    /// Print no events; with --json, only the verdict and the load report
+    #[arg(long, short)]
+    quiet: bool,
+}
+
+/// The files that a run writes, and the first failure to write one.
+#[derive(Default)]
+struct Recorder {
+    capture: Option<Capture>,
+    iq: Option<SigmfWriter>,
+    failure: Option<Failure>,
+}
+
+impl Recorder {
+    fn open(args: &Args, scenario: &Scenario, simulation: &Simulation) -> Result<Self, Failure> {
+        let mut recorder = Self::default();
+        if let Some(base) = &args.iq {
+            let Some(radio) = simulation.radio() else {
+                let (file, remedy) = (args.file.display().to_string(), "leave out --iq, or `air` in [sim]");
+                return Err(Fault::new(&file, "air made of blocks has no samples to save", remedy).into());
+            };
+            let mut writer =
+                SigmfWriter::create(base, radio.sample_rate.into(), radio.centre).map_err(Failure::failed)?;
+            writer.mark_main_carrier(radio.main_carrier).map_err(Failure::failed)?;
+            recorder.iq = Some(writer);
+        }
+        if let Some(path) = &args.pcap {
+            let capture = recorder.capture.insert(Capture::open(Some(path), None).map_err(Failure::failed)?);
+            scenario.networks.iter().for_each(|config| capture.add_cells(config, simulation.now(), 0.0));
+        }
+        Ok(recorder)
+    }
+
+    fn note(&mut self, result: Option<Result<(), impl std::fmt::Display>>) {
+        if let Some(Err(error)) = result {
+            self.failure.get_or_insert(Failure::failed(error));
+        }
+    }
+
+    fn close(self) -> Outcome {
+        self.capture.map(|mut capture| capture.flush()).transpose().map_err(Failure::failed)?;
+        self.iq.map(SigmfWriter::finish).transpose().map(drop).map_err(Failure::failed)
+    }
+}
+
+impl Tap for Recorder {
+    fn downlink(&mut self, cell: usize, slot: &mut DownlinkSlot) {
+        let result = self.capture.as_mut().map(|capture| capture.downlink(CellId(cell as u16), slot));
+        self.note(result);
+    }
+
+    fn uplink(&mut self, cell: usize, slot: &mut UplinkSlot) {
+        let result = self.capture.as_mut().map(|capture| capture.uplink(CellId(cell as u16), slot));
+        self.note(result);
+    }
+
+    fn event(&mut self, _: usize, event: &clearway_bsc::Event) {
+        // The handsets tell the story; the network's side is for those who ask for it.
+        if tracing::enabled!(tracing::Level::INFO) {
+            event.log();
+        }
+    }
+
+    fn samples(&mut self, cell: usize, samples: &[Sample]) {
+        let result = self.iq.as_mut().filter(|_| cell == 0).map(|writer| writer.write(samples));
+        self.note(result);
+    }
+}
+
+pub fn run(args: Args) -> Outcome {
+    let scenario = Scenario::load(&args.file)?;
+    let mut simulation = Simulation::new(&scenario, args.seed).map_err(|error| {
+        Fault::new(
+            &args.file.display().to_string(),
+            error.to_string(),
+            "change `sample_rate` in [sim], or the carriers",
+        )
+    })?;
+    let mut recorder = Recorder::open(&args, &scenario, &simulation)?;
+    let show = |events: Vec<Event>| {
+        if args.quiet || events.is_empty() { Ok(()) } else { print_events(&events, args.json) }
+    };
+    let progress = match args.quiet && scenario.duration() > LONG {
+        true => ProgressBar::new(scenario.duration() as u64),
+        false => ProgressBar::hidden(),
+    };
+    progress.set_style(
+        ProgressStyle::with_template("{wide_bar} {pos}/{len} s of air, {eta} left")
+            .map_err(Failure::failed)?,
+    );
+    while !simulation.player().is_finished() {
+        simulation.step(&mut recorder);
+        show(simulation.player().drain())?;
+        recorder.failure.take().map_or(Ok(()), Err)?;
+        if simulation.now().0.is_multiple_of(1024) {
+            progress.set_position(simulation.player().seconds() as u64);
+        }
+    }
+    progress.finish_and_clear();
+    let verdict = simulation.finish();
+    show(simulation.player().drain())?;
+    recorder.close()?;
+    if args.quiet && args.json {
+        writeln!(io::stdout(), "{}", serde_json::to_string(&verdict).map_err(io::Error::from)?)?;
+    }
+    conclude(&verdict, false)
+}
 
 /// Prints a line for each event on standard output.
 pub(crate) fn print_events(events: &[Event], json: bool) -> io::Result<()> {

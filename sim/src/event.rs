@@ -51,7 +51,7 @@ events! {
     /// D-LOCATION UPDATE COMMAND.
     "commanded" Commanded {}
     /// All the groups that it is attached to, after an answer about some.
-    "attached" Attached { groups: Vec<Ssi>, count: usize, refused: Vec<Ssi> }
+    "attached" Attached { groups: Vec<Ssi>, total: usize, refused: Vec<Ssi> }
     "energy_saving" EnergySaving { mode: u8 }
     /// The first network time from a cell: steps of 2 s since the new year, and quarter hours.
     "time" Time { utc_time: u32, offset: i8, year: u16 }

@@ -20,12 +20,18 @@ mod event;
 mod handset;
 mod load;
 pub mod measure;
+mod medium;
 mod player;
 mod scenario;
+mod simulation;
 mod speech;
+mod tap;
 
 pub use action::{Action, DataRate, Dial, ManagedService, Management, Text, Who};
 pub use event::{Event, Seen};
 pub use load::{LoadReport, PriorityReport};
+pub use medium::RadioSetting;
 pub use player::{Player, Verdict};
 pub use scenario::Scenario;
+pub use simulation::{SetupError, Simulation};
+pub use tap::Tap;

@@ -315,7 +315,7 @@ impl Handset {
 
     fn note_groups(&mut self, refused: Vec<Ssi>) {
         let groups: Vec<_> = self.groups.attached.iter().map(|attached| attached.group.ssi).collect();
-        self.journal.note(Seen::Attached { count: groups.len(), groups, refused });
+        self.journal.note(Seen::Attached { total: groups.len(), groups, refused });
         self.sync_addresses();
     }
 }

@@ -182,7 +182,8 @@ impl Handset {
         };
         self.groups.wanted = self.codeplug.groups.iter().map(|group| group.tsi(self.home())).collect();
         // A handset takes a moment to start, and no two take the same.
-        self.mm.not_before = self.journal.now + self.rng.random_range(0..SlotTime::MULTIFRAME / 2);
+        self.mm.not_before =
+            self.journal.now + self.rng.random_range(SlotTime::MULTIFRAME..2 * SlotTime::MULTIFRAME);
     }
 
     fn switch_off(&mut self) {

@@ -48,8 +48,9 @@ pub(crate) struct Settings {
     pub latency: u8,
     /// Seconds from the start to the wrap of the hyperframe number.
     pub hyperframe_wraps_in: Option<f64>,
-    /// The first call identifier that the network gives out.
-    pub first_call_id: Option<u16>,
+    /// At the end no call may be left, and no channel allocated.
+    #[serde(default)]
+    pub ends_idle: bool,
 }
 
 fn one() -> u8 {
@@ -62,7 +63,6 @@ impl Settings {
         Invalid::unless_in("loss", self.loss, 0.0..=1.0)?;
         Invalid::unless_in("latency", self.latency, 1..=12)?;
         Invalid::unless_in("hyperframe_wraps_in", self.hyperframe_wraps_in.unwrap_or(0.0), 0.0..=LONGEST)?;
-        Invalid::unless_in("first_call_id", self.first_call_id.unwrap_or(1), 1..=16_383)?;
         Invalid::unless_in("sample_rate", self.sample_rate.unwrap_or(576_000), 64_000..=8_000_000)?;
         if self.loss > 0.0 && self.air == AirKind::Samples {
             let remedy = "set air = \"blocks\", or give the handsets a lower `snr`";

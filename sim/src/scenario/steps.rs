@@ -22,9 +22,7 @@ pub(crate) enum NetworkAction {
     Unlink {},
     Link {},
     /// A command of the control API.
-    Operator {
-        command: serde_json::Value,
-    },
+    Operator(clearway_bsc::Command),
 }
 
 const NETWORK_VERBS: [&str; 4] = ["restart", "unlink", "link", "operator"];
