@@ -13,5 +13,5 @@ mod station;
 
 pub use controller::{CellView, Command, CommandError, Controller, HandsetView, LinkView, Reply, Snapshot};
 pub use events::{Event, Happening, NetworkEvent};
-pub use link::PeerMessage;
+pub use link::{LinkError, Links, PeerMessage, Site};
 pub use station::Station;

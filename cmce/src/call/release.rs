@@ -95,10 +95,11 @@ impl Call {
     /// Releases one member wherever the group's D-RELEASE will not reach it.
     fn dismiss(&self, cx: &mut Cx, member: &Member, release: Release) {
         let Member { user, entry, since, identified, .. } = *member;
-        let on_leg = entry.is_none() && self.leg_of(user).is_some_and(|leg| leg.open);
-        if on_leg && self.group.is_none() {
-            self.release_on(cx, user.place, user.ssi, release);
+        let leg = self.leg_of(user).filter(|leg| leg.open && entry.is_none());
+        if let Some(leg) = leg.filter(|_| self.group.is_none()) {
+            self.release_on(cx, leg.place, user.ssi, release);
         }
+        let on_leg = leg.is_some_and(|leg| leg.place == user.place);
         let control = User { place: Place { channel: Channel::MCCH, ..user.place }, ..user };
         match entry {
             Some(Entry::Restore) => super::refuse_restoration(cx, user),

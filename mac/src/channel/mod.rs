@@ -17,7 +17,7 @@ mod traffic;
 mod uplink;
 
 use clearway_air::sap::{Assignment, Transmission, UserData, Withdrawal};
-use clearway_air::{Channel, DownlinkSlot, Payload, SlotTime, UplinkMode, UsageMarker};
+use clearway_air::{Channel, DownlinkSlot, LogicalChannel, Payload, SlotTime, UplinkMode, UsageMarker};
 
 use self::grants::{Grants, Listen};
 use self::packing::{Packer, null_half};
@@ -110,7 +110,14 @@ impl PhysicalChannel {
     }
 
     pub fn relay(&mut self, marker: UsageMarker, data: UserData) {
-        if self.assignment.is_some_and(|assignment| assignment.marker == marker) {
+        let Some(Assignment { kind, .. }) = self.assignment.filter(|assignment| assignment.marker == marker)
+        else {
+            return;
+        };
+        // It may have come from another machine, and the PHY takes its lengths on trust.
+        let fits =
+            data.traffic.is_none_or(|traffic| traffic.kind == kind && traffic.bits.len() == kind.bits());
+        if fits && data.signal.iter().flatten().all(|block| block.len() == LogicalChannel::Stch.bits()) {
             self.speech.push(data);
         }
     }

@@ -1,0 +1,176 @@
+//! The connection to a NATS server. It lives on its own thread behind two bounded queues, so the
+//! controller never waits for the network: what does not fit is lost, and the session notices.
+//!
+//! A message goes to the subject `clearway.<receiver>.<sender>`, so that a server's permissions can
+//! hold each party to its own name. A network is `MCC-MNC`, and a site `MCC-MNC-site-N`.
+
+use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
+use std::thread::{self, Thread};
+use std::time::Duration;
+
+use async_nats::connection::State;
+use async_nats::{ConnectOptions, Event, ServerAddr};
+use clearway_air::{CellId, Mni};
+use clearway_sdr_config::LinkConfig;
+use futures_util::StreamExt;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tokio::sync::mpsc;
+
+/// Four seconds of speech from a full cell of 16 carriers.
+const QUEUE: usize = 4096;
+/// A network's list of a thousand cells fits.
+const LONGEST_MESSAGE: usize = 256 * 1024;
+const RECONNECT_AFTER: Duration = Duration::from_millis(250);
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum LinkError {
+    #[error("linked networks and remote sites need a broker: set `server` in [link]")]
+    NoServer,
+    #[error("`server` in [link] is not a NATS URL: {0}")]
+    Server(std::io::Error),
+    #[error("cannot read {}, which is named in [link]: {cause}", path.display())]
+    File { path: PathBuf, cause: std::io::Error },
+    #[error("cannot start the link's thread: {0}")]
+    Thread(#[from] std::io::Error),
+}
+
+pub(super) fn site_name(network: Mni, cell: CellId) -> String {
+    format!("{network}-site-{cell}")
+}
+
+/// A message that has come in, still unread.
+pub(super) struct Delivery {
+    pub from: String,
+    payload: Vec<u8>,
+}
+
+impl Delivery {
+    pub fn read<T: DeserializeOwned>(&self) -> Option<T> {
+        serde_json::from_slice(&self.payload).ok()
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Broker {
+    name: String,
+    outgoing: mpsc::Sender<(String, Vec<u8>)>,
+    incoming: crossbeam_channel::Receiver<Delivery>,
+    /// The thread that takes the deliveries, to be woken for each.
+    reader: Arc<OnceLock<Thread>>,
+}
+
+impl Broker {
+    /// Returns at once: the server need not be up, now or later.
+    pub fn connect(config: &LinkConfig, name: String) -> Result<Self, LinkError> {
+        let server: ServerAddr =
+            config.server.as_ref().ok_or(LinkError::NoServer)?.parse().map_err(LinkError::Server)?;
+        let options = options(config)?.name(format!("clearway {name}"));
+        let (outgoing, to_send) = mpsc::channel(QUEUE);
+        let (deliver, incoming) = crossbeam_channel::bounded(QUEUE);
+        let reader = Arc::new(OnceLock::<Thread>::new());
+        let (woken, subject) = (Arc::clone(&reader), format!("clearway.{name}.*"));
+        let deliver = move |delivery| {
+            let _ = deliver.try_send(delivery);
+            woken.get().inspect(|reader| reader.unpark());
+        };
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+        thread::Builder::new().name("cw-link".into()).spawn(move || {
+            if let Err(error) = runtime.block_on(carry(options, server, subject, to_send, deliver)) {
+                tracing::error!("the link has failed for good: {error}");
+            }
+        })?;
+        Ok(Self { name, outgoing, incoming, reader })
+    }
+
+    pub fn send(&self, to: &str, message: &impl Serialize) {
+        if let Ok(payload) = serde_json::to_vec(message) {
+            let _ = self.outgoing.try_send((format!("clearway.{to}.{}", self.name), payload));
+        }
+    }
+
+    /// What has come in so far.
+    pub fn deliveries(&self) -> impl Iterator<Item = Delivery> {
+        self.reader.get_or_init(thread::current);
+        self.incoming.try_iter().take(QUEUE)
+    }
+}
+
+fn options(config: &LinkConfig) -> Result<ConnectOptions, LinkError> {
+    let unreadable = |path: &PathBuf, cause| LinkError::File { path: path.clone(), cause };
+    let read = |path: &PathBuf| std::fs::read_to_string(path).map_err(|cause| unreadable(path, cause));
+    let mut options = ConnectOptions::new()
+        .retry_on_initial_connect()
+        .ignore_discovered_servers()
+        .reconnect_delay_callback(|_| RECONNECT_AFTER)
+        .ping_interval(Duration::from_secs(2))
+        .event_callback(log_changes());
+    if let Some(path) = &config.credentials {
+        options = options.credentials(&read(path)?).map_err(|cause| unreadable(path, cause))?;
+    }
+    if let (Some(user), Some(password)) = (&config.user, &config.password) {
+        options = options.user_and_password(user.clone(), password.clone());
+    }
+    if let Some(token) = &config.token {
+        options = options.token(token.clone());
+    }
+    if let Some(tls) = &config.tls {
+        [&tls.ca, &tls.cert, &tls.key].into_iter().flatten().try_for_each(|path| read(path).map(drop))?;
+        options = options.require_tls(true);
+        if let Some(ca) = &tls.ca {
+            options = options.add_root_certificates(ca.clone());
+        }
+        if let (Some(cert), Some(key)) = (&tls.cert, &tls.key) {
+            options = options.add_client_certificate(cert.clone(), key.clone());
+        }
+    }
+    Ok(options)
+}
+
+/// Logs each trouble once, however often the connection is tried.
+fn log_changes() -> impl Fn(Event) -> std::future::Ready<()> + Send + Sync + 'static {
+    let last = std::sync::Mutex::new(String::new());
+    move |event| {
+        let line = event.to_string();
+        if last.lock().is_ok_and(|mut last| std::mem::replace(&mut *last, line.clone()) != line) {
+            match event {
+                Event::Connected => tracing::info!("connected to the broker"),
+                Event::Closed => {}
+                _ => tracing::warn!("broker: {line}"),
+            }
+        }
+        std::future::ready(())
+    }
+}
+
+async fn carry(
+    options: ConnectOptions,
+    server: ServerAddr,
+    subject: String,
+    mut to_send: mpsc::Receiver<(String, Vec<u8>)>,
+    deliver: impl Fn(Delivery),
+) -> Result<(), async_nats::Error> {
+    let client = options.connect(server).await?;
+    let mut subscription = client.subscribe(subject).await?;
+    loop {
+        tokio::select! {
+            Some(message) = subscription.next() => {
+                let from = message.subject.rsplit('.').next().unwrap_or_default().to_owned();
+                // One that is too long goes on empty, to be counted as malformed.
+                let payload = if message.payload.len() <= LONGEST_MESSAGE { message.payload.into() } else { Vec::new() };
+                deliver(Delivery { from, payload });
+            }
+            next = to_send.recv() => {
+                let Some((subject, payload)) = next else { break };
+                // The client would keep it for the next connection, by when it is untrue.
+                if client.connection_state() == State::Connected {
+                    let _ = client.publish(subject, payload.into()).await;
+                }
+            }
+        }
+    }
+    let _ = tokio::time::timeout(RECONNECT_AFTER, client.flush()).await;
+    Ok(())
+}

@@ -1,0 +1,212 @@
+//! A site: a cell's layers 1 and 2 on one machine, with the controller on another. The link carries
+//! the layer 2 service access point as it is.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use clearway_air::sap::{
+    Address, Allocation, Delivery, Incoming, Indication, Message, Request, Urgency, Withdrawal,
+};
+use clearway_air::{CallId, CellId, Channel, Layer3, SlotTime};
+use clearway_cmce::pdu::{Cause, CmceDownlink, CmceUplink, DRelease};
+use clearway_mobility::pdu::{DLocationUpdateReject, MmDownlink, MmUplink, RejectCause};
+use clearway_sdr_config::Config;
+use serde::{Deserialize, Serialize};
+
+use super::broker::{Broker, LinkError, site_name};
+use super::session::{Happened, Session};
+use crate::controller::settings;
+use crate::runtime::Control;
+
+/// A group, and a few who were sent to its channel by themselves.
+const MOST_REMEMBERED: usize = 4;
+
+/// What the two ends must agree on: each reads it from its own copy of the configuration.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(super) struct Description {
+    pub name: String,
+    /// The band, number and offset of each.
+    carriers: Vec<(u8, u16, u8)>,
+}
+
+impl Description {
+    pub fn of(config: &Config, cell: CellId) -> Self {
+        let cell = &config.cells[cell.index()];
+        Self {
+            name: cell.name.clone(),
+            carriers: cell.plan.carriers.iter().map(|c| (c.band, c.number, c.offset)).collect(),
+        }
+    }
+
+    /// Says so in the log if `theirs` differs.
+    pub fn agrees_with(&self, theirs: &Self) -> bool {
+        if self != theirs {
+            tracing::error!(
+                "the site and the controller of cell {:?} differ on its name or carriers: give both the same [[cell]] list",
+                self.name
+            );
+        }
+        self == theirs
+    }
+}
+
+/// With the site's slot at the time, since the two machines count slots apart.
+pub(super) type Upward = (SlotTime, Indication);
+
+/// The site's end of the link, which stands in for the controller while that cannot be reached.
+#[derive(Debug)]
+pub struct Site {
+    cell: CellId,
+    description: Description,
+    broker: Broker,
+    controller: String,
+    session: Session<Description, Upward, Request>,
+    connected: bool,
+    now: SlotTime,
+    requests: VecDeque<Request>,
+    /// The channels in use, each with who was sent there, and for which call.
+    calls: BTreeMap<Channel, Vec<(Address, CallId)>>,
+    cut_off: Request,
+}
+
+impl Site {
+    /// # Panics
+    /// If `config` has no such cell.
+    pub fn connect(config: &Config, cell: CellId) -> Result<Self, LinkError> {
+        let (network, description) = (config.network.mni(), Description::of(config, cell));
+        let cut_off =
+            Request::Broadcast(clearway_mobility::broadcast(&settings::for_mobility(config), cell, false));
+        Ok(Self {
+            cell,
+            session: Session::new(description.clone(), SlotTime(0)),
+            description,
+            broker: Broker::connect(&config.link, site_name(network, cell))?,
+            controller: network.to_string(),
+            connected: false,
+            now: SlotTime(0),
+            requests: [cut_off].into(),
+            calls: BTreeMap::new(),
+            cut_off,
+        })
+    }
+
+    fn carry_out(&mut self, request: Request) {
+        match request {
+            Request::Assign(channel, Some(_)) => _ = self.calls.entry(channel).or_default(),
+            Request::Assign(channel, None) => _ = self.calls.remove(&channel),
+            Request::Send(Message {
+                to,
+                call: Some(call),
+                allocation: Some(Allocation::Traffic { channel, .. }),
+                ..
+            }) => {
+                if let Some(users) = self
+                    .calls
+                    .get_mut(&channel)
+                    .filter(|users| users.len() < MOST_REMEMBERED && !users.contains(&(to, call)))
+                {
+                    users.push((to, call));
+                }
+            }
+            _ => {}
+        }
+        self.requests.push_back(request);
+    }
+
+    /// Ends every call, and broadcasts that the cell has no network behind it.
+    fn stand_alone(&mut self, cause: Cause) {
+        self.connected = false;
+        for (channel, users) in std::mem::take(&mut self.calls) {
+            self.requests.extend(users.iter().map(|&(_, call)| Request::Withdraw(Withdrawal::All(call))));
+            for (to, call) in users {
+                self.release(
+                    Message {
+                        allocation: Some(Allocation::Quit),
+                        ..Message::new(to, channel, Default::default())
+                    },
+                    call,
+                    cause,
+                );
+            }
+            self.requests.push_back(Request::Assign(channel, None));
+        }
+        self.requests.push_back(self.cut_off);
+    }
+
+    fn release(&mut self, message: Message, call_id: CallId, cause: Cause) {
+        if let Ok(sdu) = CmceDownlink::from(DRelease { call_id, cause, ..DRelease::default() }).to_sdu() {
+            let delivery = Delivery::Unacknowledged { repeats: 2 };
+            self.requests.push_back(Request::Send(Message {
+                sdu,
+                delivery,
+                urgency: Urgency::Call,
+                ..message
+            }));
+        }
+    }
+
+    /// The two requests for which a handset would otherwise wait long.
+    fn refuse(&mut self, Incoming { from, channel, sdu, .. }: Incoming) {
+        if let Ok(CmceUplink::Setup(_)) = CmceUplink::from_sdu(&sdu) {
+            self.release(Message::new(from, channel, sdu), CallId::DUMMY, Cause::NOT_AVAILABLE);
+        } else if let Ok(MmUplink::Demand(demand)) = MmUplink::from_sdu(&sdu) {
+            let reject = DLocationUpdateReject {
+                update_type: demand.update_type,
+                cause: RejectCause::NETWORK_FAILURE,
+                address_extension: demand.address_extension,
+                ..DLocationUpdateReject::default()
+            };
+            let sdu = MmDownlink::from(reject).to_sdu();
+            self.requests.extend(sdu.map(|sdu| Request::Send(Message::acknowledged(from, channel, sdu))));
+        }
+    }
+}
+
+impl Control for Site {
+    fn handle_indication(&mut self, _: CellId, indication: &Indication) {
+        match indication {
+            _ if self.connected => self.session.send((self.now, *indication)),
+            Indication::Received(incoming) => self.refuse(*incoming),
+            _ => {}
+        }
+    }
+
+    fn tick(&mut self, now: SlotTime) {
+        self.now = now;
+        for delivery in self.broker.deliveries() {
+            match delivery.read().filter(|_| delivery.from == self.controller) {
+                Some(envelope) => self.session.receive(envelope, now),
+                None => tracing::debug!("dropped a malformed link message from {:?}", delivery.from),
+            }
+        }
+        self.session.tick(now);
+        while let Some(happened) = self.session.poll() {
+            match happened {
+                Happened::Up(theirs) if self.description.agrees_with(&theirs) => {
+                    self.connected = true;
+                    tracing::info!("connected to the controller");
+                }
+                Happened::Data(request) if self.connected => self.carry_out(request),
+                Happened::Down => {
+                    tracing::warn!("cut off from the controller");
+                    self.stand_alone(Cause::UNREACHABLE);
+                }
+                _ => {}
+            }
+        }
+        while let Some(envelope) = self.session.poll_transmit() {
+            self.broker.send(&self.controller, &envelope);
+        }
+    }
+
+    fn poll_request(&mut self) -> Option<(CellId, Request)> {
+        self.requests.pop_front().map(|request| (self.cell, request))
+    }
+
+    fn shut_down(&mut self) {
+        self.stand_alone(Cause::NETWORK_REQUEST);
+    }
+
+    fn wants_every_slot(&self) -> bool {
+        true
+    }
+}
