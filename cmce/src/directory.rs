@@ -159,6 +159,20 @@ impl Directory {
         }
     }
 
+    /// The runs from `first` on in which nothing differs and something is set, each with whether a
+    /// definition lies over it.
+    pub fn runs(&self, first: Ssi) -> impl Iterator<Item = (SsiRange, bool)> + '_ {
+        let run_from = move |first: Ssi| {
+            let rest = SsiRange { first, last: Ssi::ALL };
+            self.facets.keys().fold(rest, |run, &facet| SsiRange { last: self.run_end(facet, run), ..run })
+        };
+        let runs = std::iter::successors(Some(run_from(first.min(Ssi::ALL))), move |run| {
+            (run.last < Ssi::ALL).then(|| run_from(Ssi(run.last.0 + 1)))
+        });
+        runs.map(|run| (run, self.facets.values().any(|layers| layers.defined.get(run.first).is_some())))
+            .filter(|(run, defined)| *defined || self.role(run.first).is_some())
+    }
+
     pub fn role(&self, ssi: Ssi) -> Option<Role> {
         match self.get(Facet::Role, ssi) {
             Some(Value::Role(role)) => Some(*role),

@@ -192,3 +192,10 @@ pub struct CallRecord {
     pub preempted_by: Option<CallId>,
     pub decisions: Vec<Explanation>,
 }
+
+impl CallView {
+    /// Whether the operator started it only to occupy a channel.
+    pub fn is_filler(&self) -> bool {
+        self.caller == self.called && self.caller.ssi == crate::OPERATOR
+    }
+}

@@ -118,8 +118,19 @@ impl Mobility {
         self.register.get(ssi)
     }
 
-    pub fn registrations(&self) -> impl Iterator<Item = &Registration> {
-        self.register.iter()
+    /// By air address, from `first` on.
+    pub fn registrations(&self, first: Ssi) -> impl Iterator<Item = &Registration> {
+        self.register.iter_from(first)
+    }
+
+    /// Takes all of `settings` but the network's identity and its cells.
+    pub fn reconfigure(&mut self, settings: Settings) {
+        let cells = std::mem::take(&mut self.settings.cells);
+        self.settings = Settings { mni: self.settings.mni, cells, ..settings };
+        for cell in (0..self.settings.cells.len() as u16).map(CellId) {
+            let request = Request::Broadcast(broadcast(&self.settings, cell, true));
+            self.output.push_back(Output::Request(cell, request));
+        }
     }
 
     /// Until this is known, the network time is not broadcast.

@@ -105,6 +105,10 @@ impl Register {
         self.records.values().map(|record| &record.registration)
     }
 
+    pub fn iter_from(&self, first: Ssi) -> impl Iterator<Item = &Registration> {
+        self.records.range(first..).map(|(_, record)| &record.registration)
+    }
+
     /// The handsets that are present and were last heard before `time`.
     pub fn silent_since(&self, time: SlotTime) -> impl Iterator<Item = Ssi> {
         let before =

@@ -33,9 +33,13 @@ pub(crate) struct Retention {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Definitions {
+    #[serde(skip_serializing_if = "Option::is_none")]
     pc: Option<Pc>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     ppc: Option<u8>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     ppc_non_member: Option<u8>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     crv: Option<Retention>,
 }
 
@@ -43,20 +47,33 @@ pub(crate) struct Definitions {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Entry {
-    pub(crate) id: Ids,
-    pub(crate) name: Option<String>,
-    pub(crate) pc: Option<Pc>,
-    pub(crate) ppc: Option<u8>,
-    pub(crate) ppc_non_member: Option<u8>,
-    pub(crate) crv: Option<Retention>,
-    pub(crate) speech: Option<Definitions>,
-    pub(crate) data: Option<Definitions>,
-    pub(crate) areas: Option<BTreeMap<String, Area>>,
-    pub(crate) authorized: Option<bool>,
-    pub(crate) proprietary_ss: Option<bool>,
-    pub(crate) members: Option<Vec<Ids>>,
-    pub(crate) area_inhibition: Option<bool>,
-    pub(crate) important: Option<Vec<u32>>,
+    id: Ids,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pc: Option<Pc>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ppc: Option<u8>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ppc_non_member: Option<u8>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    crv: Option<Retention>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    speech: Option<Definitions>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    data: Option<Definitions>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    areas: Option<BTreeMap<String, Area>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    authorized: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    proprietary_ss: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    members: Option<Vec<Ids>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    area_inhibition: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    important: Option<Vec<u32>>,
 }
 
 impl Definitions {
@@ -89,7 +106,44 @@ impl Definitions {
     }
 }
 
+impl From<&ServiceProfile> for Definitions {
+    fn from(service: &ServiceProfile) -> Self {
+        Self {
+            pc: service.pc.map(|pc| Pc { low: Some(pc.low.0), high: Some(pc.high.0) }),
+            ppc: service.ppc.map(|priority| priority.0),
+            ppc_non_member: service.ppc_non_member.map(|priority| priority.0),
+            crv: service.crv.map(|crv| Retention { default: Some(crv.default.0), max: Some(crv.max.0) }),
+        }
+    }
+}
+
 impl Entry {
+    /// The entry that would give `profile`.
+    pub fn describing(ids: SsiRange, profile: &Profile) -> Self {
+        let (speech, data) = (Definitions::from(&profile.speech), Definitions::from(&profile.data));
+        let both = if speech == data { speech } else { Definitions::default() };
+        let areas = |areas: &BTreeMap<u8, Area>| {
+            areas.iter().map(|(number, area)| (number.to_string(), area.clone())).collect()
+        };
+        Self {
+            id: Ids(ids),
+            name: profile.name.clone(),
+            pc: both.pc,
+            ppc: both.ppc,
+            ppc_non_member: both.ppc_non_member,
+            crv: both.crv,
+            speech: (speech != both).then_some(speech),
+            data: (data != both).then_some(data),
+            areas: profile.areas.as_ref().map(areas),
+            authorized: profile.authorized.then_some(true),
+            proprietary_ss: profile.proprietary_ss.then_some(true),
+            members: profile.members.as_ref().map(|members| members.iter().copied().map(Ids).collect()),
+            area_inhibition: profile.area_inhibition.then_some(true),
+            important: (!profile.important.is_empty())
+                .then(|| profile.important.iter().map(|ssi| ssi.0).collect()),
+        }
+    }
+
     pub fn ids(&self) -> SsiRange {
         self.id.0
     }

@@ -1,10 +1,11 @@
-//! Layer 3 of a whole network: mobility management and call control, joined.
+//! Layer 3 of a whole network: mobility management, call control and the services' management, joined.
 //!
 //! Like them it does no I/O and reads no clock. Each input is followed by [`Controller::settle`],
 //! which passes what one of them has found to the other and sorts the rest into the output queues.
 
 mod commands;
 mod peers;
+mod services;
 pub(crate) mod settings;
 mod snapshot;
 
@@ -12,12 +13,15 @@ use std::collections::{BTreeMap, VecDeque};
 
 use clearway_air::sap::{Address, Indication, Message, Request};
 use clearway_air::{BurstQuality, CellId, Mni, SlotTime, Ssi};
+use clearway_cmce::ss::Management;
 use clearway_cmce::{Cmce, Directory};
 use clearway_mobility::{Mobility, restoration_answer};
 use clearway_sdr_config::Config;
 
 pub use self::commands::{Command, CommandError, Reply};
 use self::peers::Link;
+use self::services::Services;
+pub(crate) use self::services::Write;
 use self::settings::Admission;
 pub use self::snapshot::{CellView, HandsetView, LinkView, Snapshot};
 use crate::events::{Event, Happening, NetworkEvent};
@@ -30,6 +34,7 @@ pub struct Controller {
     now: SlotTime,
     mobility: Mobility,
     cmce: Cmce,
+    services: Services,
     links: BTreeMap<Mni, Link>,
     in_service: Vec<bool>,
     /// The last burst of each registered handset.
@@ -49,6 +54,7 @@ impl Controller {
             mobility: Mobility::new(settings::for_mobility(config), start),
             links: peers::links(config, &cmce, start),
             cmce,
+            services: Services::new(config),
             in_service: vec![true; config.cells.len()],
             heard: BTreeMap::new(),
             requests: VecDeque::new(),
@@ -73,6 +79,7 @@ impl Controller {
         self.now = self.now.max(now);
         self.mobility.tick(self.now, &Admission(&self.cmce));
         self.cmce.tick(self.now, self.mobility.roster());
+        self.manage(Management::tick);
         self.tick_links();
         self.settle();
     }
@@ -90,7 +97,10 @@ impl Controller {
             }
             self.settle();
         }
-        self.cmce.handle_indication(cell, indication, self.mobility.roster());
+        let with_facilities = self.cmce.handle_indication(cell, indication, self.mobility.roster());
+        if let (Some(pdu), Indication::Received(incoming)) = (with_facilities, indication) {
+            self.handle_facilities(incoming.from.ssi(), &pdu);
+        }
         self.settle();
     }
 
@@ -137,6 +147,8 @@ impl Controller {
                 self.pass_on_mobility(output);
             } else if let Some(output) = self.cmce.poll() {
                 self.pass_on_cmce(output);
+            } else if let Some(output) = self.services.management.poll() {
+                self.pass_on_services(output);
             } else {
                 return;
             }
@@ -153,6 +165,7 @@ impl Controller {
                 if self.mobility.registration(ssi).is_none() {
                     self.heard.remove(&ssi);
                 }
+                self.registration_changed(ssi);
             }
             Output::Group(group) => self.cmce.group_changed(group, roster),
             Output::Visitor(visitor, profile) => self.cmce.directory_mut().set_visitor(visitor, profile),
@@ -160,7 +173,8 @@ impl Controller {
             Output::Event(event) => {
                 match event {
                     Event::Registered { handset, cell, afresh } => {
-                        self.cmce.registered(handset, cell, afresh, roster)
+                        self.cmce.registered(handset, cell, afresh, roster);
+                        self.manage(|management, cx| management.attached(cx, handset));
                     }
                     Event::Deregistered { handset, .. } => self.cmce.deregistered(handset, roster),
                     _ => {}

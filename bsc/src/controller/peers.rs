@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use clearway_air::{Mni, SlotTime};
+use clearway_air::{Mni, SlotTime, Tsi};
 use clearway_cmce::Cmce;
 use clearway_sdr_config::Config;
 
@@ -67,10 +67,22 @@ impl Controller {
                 Happened::Down => {
                     self.mobility.set_linked(network, false);
                     self.cmce.link_down(network, self.mobility.roster());
+                    self.services.management.peer_lost(network);
                     self.emit(NetworkEvent::Link { network, up: false });
                 }
                 Happened::Data(PeerData::Mobility(message)) => {
+                    let migrant = if let clearway_mobility::PeerMessage::Migrate(ssi) = message {
+                        Some(ssi)
+                    } else {
+                        None
+                    };
                     self.mobility.handle_peer(network, message, &Admission(&self.cmce));
+                    if let Some(user) = migrant.map(|ssi| Tsi { mni: self.directory().home(), ssi }) {
+                        self.manage(|management, cx| management.attached(cx, user));
+                    }
+                }
+                Happened::Data(PeerData::Ss(message)) => {
+                    self.manage(|management, cx| management.handle_peer(cx, network, message));
                 }
                 Happened::Data(PeerData::Call(message)) => {
                     self.malformed +=

@@ -1,6 +1,6 @@
 //! The state of the network at one moment, for the console and for tests.
 
-use clearway_air::{BurstQuality, CellId, Mni, Position, SlotTime};
+use clearway_air::{BurstQuality, CellId, Mni, Position, SlotTime, Ssi};
 use clearway_cmce::CallView;
 use clearway_mobility::Registration;
 use serde::{Deserialize, Serialize};
@@ -73,7 +73,15 @@ impl Controller {
 
     /// Every handset in the register, by air address.
     pub fn handsets(&self) -> impl Iterator<Item = HandsetView> {
-        self.mobility.registrations().map(|registration| {
+        self.handsets_from(Ssi(0))
+    }
+
+    pub fn handsets_present(&self) -> usize {
+        self.mobility.registrations(Ssi(0)).filter(|registration| registration.present).count()
+    }
+
+    pub fn handsets_from(&self, first: Ssi) -> impl Iterator<Item = HandsetView> {
+        self.mobility.registrations(first).map(|registration| {
             let (heard, quality) = self.heard.get(&registration.ssi).copied().unzip();
             HandsetView { registration: registration.clone(), heard, quality }
         })

@@ -22,6 +22,8 @@ const T1_SECONDS: f64 = 10.0;
 const TRIES: u8 = 3;
 /// Slots between assignments, so that a large range leaves room on the control channel.
 const PACE: u64 = 4 * SlotTime::FRAME;
+/// Time for a migrating handset to finish registering, after its home has heard of it.
+const MIGRATION_SECONDS: f64 = 2.0;
 /// Handsets remembered as having used our proprietary PDU.
 const MOST_PROPRIETARY_USERS: usize = 100_000;
 
@@ -42,7 +44,7 @@ impl Assignment {
 
 type Key = (Supplementary, Ssi);
 
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub(super) struct Distribution {
     assignments: BTreeMap<Supplementary, Intervals<Assignment>>,
     /// With the tries made so far.
@@ -76,12 +78,16 @@ impl Distribution {
 }
 
 impl Management {
-    /// Every assignment, delivered or not.
-    pub fn assignments(&self) -> impl Iterator<Item = (Supplementary, SsiRange, Assignment)> + '_ {
-        let by_service = self.distribution.assignments.iter();
-        by_service.flat_map(|(&service, runs)| {
-            runs.iter().map(move |(ids, assignment)| (service, ids, *assignment))
-        })
+    /// The services whose assignment has not yet reached all of `ids`.
+    pub fn undelivered(&self, ids: SsiRange) -> Vec<Supplementary> {
+        let is_pending =
+            |runs: &Intervals<Assignment>| runs.pieces(ids).any(|(_, run)| run.is_some_and(|a| a.pending));
+        self.distribution
+            .assignments
+            .iter()
+            .filter(|(_, runs)| is_pending(runs))
+            .map(|(&service, _)| service)
+            .collect()
     }
 
     /// One of our subscribers has registered, here or abroad, or a handset here has attached to groups.
@@ -98,6 +104,9 @@ impl Management {
                     && !self.distribution.awaited.contains_key(&key)
                 {
                     self.distribution.due.entry(key).or_default();
+                    if matches!(cx.roster.locate(user), Location::Network(_)) {
+                        self.distribution.next_send = cx.now + SlotTime::slots(MIGRATION_SECONDS);
+                    }
                 }
             }
         }

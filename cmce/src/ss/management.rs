@@ -59,12 +59,14 @@ pub(super) enum Via {
     Peer(Mni, u32),
 }
 
+#[derive(Debug)]
 struct Uncommitted {
     changes: Vec<Change>,
     request: Option<Decided>,
 }
 
 /// FE20, FE21 and, for other networks' identities, FE25. It does no I/O and reads no clock.
+#[derive(Debug)]
 pub struct Management {
     pub(super) home: Mni,
     /// Of PDUs that answer no request (rule W1).

@@ -38,6 +38,7 @@ pub enum SsRelay {
     },
 }
 
+#[derive(Debug)]
 struct Waiting {
     network: Mni,
     requester: Requester,
@@ -45,7 +46,7 @@ struct Waiting {
     deadline: SlotTime,
 }
 
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub(super) struct Relayed {
     waiting: BTreeMap<u32, Waiting>,
     last_id: u32,

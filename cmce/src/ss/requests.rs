@@ -12,6 +12,7 @@ use super::{
 use crate::{Definition, Facet};
 
 /// A definition or withdrawal whose outcomes are known, if the disk takes it.
+#[derive(Debug)]
 pub(super) struct Decided {
     requester: Requester,
     request: SsUplink,
