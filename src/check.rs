@@ -9,7 +9,7 @@ use clearway_sdr_config::{Admit, Cell, Config, Document, FrequencyPlan};
 use crate::Outcome;
 
 /// What a scenario has besides its configuration.
-const SCENARIO_TABLES: [&str; 4] = ["sim", "handset", "step", "expect"];
+pub const SCENARIO_TABLES: [&str; 4] = ["sim", "handset", "step", "expect"];
 
 #[derive(clap::Args)]
 pub struct Args {

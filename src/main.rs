@@ -2,12 +2,17 @@
 //!
 //! Results go to standard output, logs and progress to standard error.
 
+mod air;
+mod bench;
 mod check;
 mod decode;
+mod devices;
 mod failure;
 mod import;
 mod init;
 mod logging;
+mod radios;
+mod run;
 mod sim;
 
 use std::process::ExitCode;
@@ -36,8 +41,16 @@ enum Command {
     Init(init::Args),
     /// Turn a spreadsheet of subscribers and groups (CSV) into configuration
     Import(import::Args),
+    /// Run the network on its radios
+    Run(run::Args),
+    /// List the radios, and whether each can run a cell
+    Devices(devices::Args),
+    /// Play a scenario's handsets to any program that opens the virtual radio
+    Air(air::Args),
     /// Decode a recorded downlink: SigMF, WAV, hard bits or blocks
     Decode(decode::Args),
+    /// Measure throughput, latency and sensitivity on this host
+    Bench(bench::Args),
 }
 
 impl Command {
@@ -47,6 +60,10 @@ impl Command {
             Self::Sim(args) => sim::run(args),
             Self::Init(args) => init::run(args),
             Self::Import(args) => import::run(args),
+            Self::Devices(args) => devices::run(args),
+            Self::Air(args) => air::run(args),
+            Self::Run(args) => run::run(args),
+            Self::Bench(args) => bench::run(args),
             Self::Decode(args) => decode::run(args),
         }
     }

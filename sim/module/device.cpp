@@ -188,9 +188,12 @@ SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {
     if (argument(args, "driver") != "clearway" || Clock::now() < History::of(serial).pluggedInAt.load()) {
         return {};
     }
-    SoapySDR::KwargsList found = {{{"label", "virtual " + argument(args, "imitate", "b200")}, {"serial", serial}}};
+    SoapySDR::KwargsList found = {args};
+    found[0]["label"] = "virtual " + argument(args, "imitate", "b200");
+    found[0]["serial"] = serial;
     if (number(args, "twin") != 0 && args.count("serial") == 0) {
-        found.push_back({{"label", "its twin"}, {"serial", serial + "-twin"}});
+        found.push_back(found[0]);
+        found[1]["serial"] += "-twin";
     }
     return found;
 }

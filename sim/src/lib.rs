@@ -23,6 +23,7 @@ pub mod measure;
 mod medium;
 mod player;
 mod scenario;
+pub mod server;
 mod simulation;
 mod speech;
 mod tap;

@@ -1,8 +1,7 @@
 //! Puts a cell's air behind a socket, for any program that opens the virtual SoapySDR device.
 //!
 //! The device (`sim/module`) greets with its rate and tuning. Then it sends blocks of downlink
-//! samples, each after a 32-bit count, and gets back the uplink of the same moment. A burst is on the
-//! air two slots after the downlink that invites it, so the answer is always known in time.
+//! samples, each after a 32-bit count, and gets back the uplink of the same moment.
 
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::fs::FileTypeExt;
@@ -15,7 +14,7 @@ use std::{fs, thread};
 use clearway_phy::Sample;
 use clearway_sdr_config::Carrier;
 
-use crate::channel::{Air, AirConfig};
+use crate::channel::{Air, AirConfig, LiveAir};
 
 const MAGIC: &[u8; 8] = b"clearwy1";
 const MAX_BLOCK: usize = 1 << 16;
@@ -51,11 +50,7 @@ struct Greeting {
 /// The air of one tuning. It outlives a connection, so that handsets see a lost radio come back.
 struct Session {
     greeting: Greeting,
-    air: Air,
-    /// Samples exchanged.
-    position: u64,
-    /// The slot in which the cell was first heard.
-    first_slot: Option<u64>,
+    air: LiveAir,
 }
 
 /// A listening socket, which is removed when this is dropped.
@@ -72,7 +67,9 @@ impl AirServer {
     /// Takes over a socket that an earlier run left behind, but nothing else.
     pub fn bind(path: &Path, carriers: &[Carrier], seed: u64) -> io::Result<Self> {
         let is_socket = fs::symlink_metadata(path).is_ok_and(|found| found.file_type().is_socket());
-        if is_socket && UnixStream::connect(path).is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused) {
+        if is_socket
+            && UnixStream::connect(path).is_err_and(|error| error.kind() == ErrorKind::ConnectionRefused)
+        {
             fs::remove_file(path)?;
         }
         let listener = UnixListener::bind(path)?;
@@ -82,17 +79,24 @@ impl AirServer {
 
     /// Calls `handsets` for each slot, numbered from the first in which the cell was heard, until it
     /// returns false or `stop` is set.
-    pub fn serve(&self, stop: &AtomicBool, mut handsets: impl FnMut(u64, &mut Air) -> bool) -> io::Result<Ending> {
+    pub fn serve(
+        &self,
+        stop: &AtomicBool,
+        mut handsets: impl FnMut(u64, &mut Air) -> bool,
+    ) -> io::Result<Ending> {
         let (mut session, mut left_at) = (None, Instant::now());
         while !stop.load(Ordering::Relaxed) {
-            let begun = |session: &Option<Session>| session.as_ref().is_some_and(|session| session.first_slot.is_some());
+            let begun =
+                |session: &Option<Session>| session.as_ref().is_some_and(|session| session.air.has_begun());
             match self.listener.accept() {
                 Ok((stream, _)) => {
                     stream.set_nonblocking(false)?;
                     stream.set_read_timeout(Some(10 * POLL))?;
                     match self.converse(Peer { stream, stop }, &mut session, &mut handsets) {
                         Ok(()) => return Ok(Ending::Finished),
-                        Err(error) if error.kind() == ErrorKind::InvalidData => tracing::warn!("a connection was refused: {error}"),
+                        Err(error) if error.kind() == ErrorKind::InvalidData => {
+                            tracing::warn!("a connection was refused: {error}")
+                        }
                         Err(_) if begun(&session) => tracing::info!("the base station has gone"),
                         Err(_) => {}
                     }
@@ -106,11 +110,18 @@ impl AirServer {
         Ok(Ending::Stopped)
     }
 
-    fn converse(&self, mut peer: Peer<'_>, session: &mut Option<Session>, handsets: &mut impl FnMut(u64, &mut Air) -> bool) -> io::Result<()> {
+    fn converse(
+        &self,
+        mut peer: Peer<'_>,
+        session: &mut Option<Session>,
+        handsets: &mut impl FnMut(u64, &mut Air) -> bool,
+    ) -> io::Result<()> {
         let greeting = peer.greeting()?;
         let session = match session {
             Some(session) if session.greeting == greeting => session,
-            Some(Session { first_slot: Some(_), .. }) => return Err(invalid("the radio came back with another rate or tuning")),
+            Some(session) if session.air.has_begun() => {
+                return Err(invalid("the radio came back with another rate or tuning"));
+            }
             _ => session.insert(self.begin(greeting)?),
         };
         let (mut bytes, mut samples) = (Vec::new(), Vec::new());
@@ -125,22 +136,25 @@ impl AirServer {
             bytes.resize(count * size_of::<Sample>(), 0);
             peer.read(&mut bytes)?;
             samples.clear();
-            samples.extend(bytes.as_chunks().0.as_chunks().0.iter().map(|&[re, im]| Sample::new(f32::from_ne_bytes(re), f32::from_ne_bytes(im))));
-            session.air.push_downlink(&samples);
-            while let Some(slot) = session.air.next_slot() {
-                if session.air.time().is_some() && !handsets(slot - *session.first_slot.get_or_insert(slot), &mut session.air) {
-                    return Ok(());
-                }
-            }
-            session.position += count as u64;
-            for (bytes, sample) in bytes.as_chunks_mut().0.as_chunks_mut().0.iter_mut().zip(session.air.pull_uplink_until(session.position)) {
+            samples.extend(
+                bytes
+                    .as_chunks()
+                    .0
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|&[re, im]| Sample::new(f32::from_ne_bytes(re), f32::from_ne_bytes(im))),
+            );
+            let Some(uplink) = session.air.exchange(&samples, handsets) else { return Ok(()) };
+            for (bytes, sample) in bytes.as_chunks_mut().0.as_chunks_mut().0.iter_mut().zip(uplink) {
                 *bytes = [sample.re.to_ne_bytes(), sample.im.to_ne_bytes()];
             }
             if self.real_time {
                 let now = Instant::now();
                 thread::sleep(due.saturating_duration_since(now));
                 // Time that a slow host has lost is not made up in a rush.
-                due = due.max(now.checked_sub(10 * POLL).unwrap_or(now)) + Duration::from_secs_f64(count as f64 / greeting.rate);
+                due = due.max(now.checked_sub(10 * POLL).unwrap_or(now))
+                    + Duration::from_secs_f64(count as f64 / greeting.rate);
             }
             peer.stream.write_all(&bytes)?;
         }
@@ -149,15 +163,29 @@ impl AirServer {
     fn begin(&self, greeting: Greeting) -> io::Result<Session> {
         let config = AirConfig {
             sample_rate: greeting.rate.round() as u32,
-            downlink_offsets: self.carriers.iter().map(|carrier| carrier.downlink.0 as f64 - greeting.downlink_hz).collect(),
-            uplink_offsets: self.carriers.iter().map(|carrier| carrier.uplink.0 as f64 - greeting.uplink_hz).collect(),
+            downlink_offsets: self
+                .carriers
+                .iter()
+                .map(|carrier| carrier.downlink.0 as f64 - greeting.downlink_hz)
+                .collect(),
+            uplink_offsets: self
+                .carriers
+                .iter()
+                .map(|carrier| carrier.uplink.0 as f64 - greeting.uplink_hz)
+                .collect(),
             seed: self.seed,
         };
-        let radio = format!("{} kS/s around {:.4} MHz down and {:.4} MHz up", greeting.rate / 1e3, greeting.downlink_hz / 1e6, greeting.uplink_hz / 1e6);
-        let mut air = Air::new(&config).map_err(|error| invalid(format!("the scenario's cell is not within {radio}: {error}")))?;
+        let radio = format!(
+            "{} kS/s around {:.4} MHz down and {:.4} MHz up",
+            greeting.rate / 1e3,
+            greeting.downlink_hz / 1e6,
+            greeting.uplink_hz / 1e6
+        );
+        let mut air = Air::new(&config)
+            .map_err(|error| invalid(format!("the scenario's cell is not within {radio}: {error}")))?;
         air.set_radio_delay(greeting.delay_us);
         tracing::info!("a radio has opened with {radio}; the scenario starts when its cell is heard");
-        Ok(Session { greeting, air, position: 0, first_slot: None })
+        Ok(Session { greeting, air: LiveAir::new(air) })
     }
 }
 

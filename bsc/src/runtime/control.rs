@@ -23,11 +23,14 @@ const MAX_BACKLOG: usize = 16_384;
 pub trait Control: Send {
     fn handle_indication(&mut self, cell: CellId, indication: &Indication);
 
-    /// Gives the slot that is about to be built: after any indications, and at least once a frame,
+    /// Gives the slot that is about to be built: before and after any indications, and at least once a frame,
     /// even while every radio is lost. `now` never goes back, but may repeat.
     fn tick(&mut self, now: SlotTime);
 
     fn poll_request(&mut self) -> Option<(CellId, Request)>;
+
+    /// The cell's radio has been lost, or is back.
+    fn set_in_service(&mut self, _cell: CellId, _in_service: bool) {}
 
     /// The station is about to stop: release the calls.
     fn shut_down(&mut self);
@@ -47,6 +50,7 @@ pub(super) struct Port {
     backlog: VecDeque<(CellId, Request)>,
     mac: Thread,
     asked: SlotTime,
+    in_service: bool,
 }
 
 impl Port {
@@ -57,7 +61,16 @@ impl Port {
         requests: Producer<(CellId, Request)>,
         mac: Thread,
     ) -> Self {
-        Self { shared, cells, indications, requests, backlog: VecDeque::new(), mac, asked: SlotTime(0) }
+        Self {
+            shared,
+            cells,
+            indications,
+            requests,
+            backlog: VecDeque::new(),
+            mac,
+            asked: SlotTime(0),
+            in_service: true,
+        }
     }
 
     fn send(&mut self, cell: CellId, request: Request) {
@@ -91,12 +104,13 @@ pub(super) fn run(mut control: impl Control, mut ports: Vec<Port>, network: &Net
         for port in &mut ports {
             port.asked = port.shared.asked.get();
             now = now.max(port.asked);
-            while let Ok((cell, indication)) = port.indications.pop() {
-                control.handle_indication(cell, &indication);
+            let running = port.shared.health.state() == RadioState::Running;
+            if std::mem::replace(&mut port.in_service, running) != running {
+                port.cells.iter().for_each(|&cell| control.set_in_service(cell, running));
             }
         }
         // With no radio to keep time, the host's clock does, so that timers and links run on.
-        let adrift = ports.iter().all(|port| port.shared.health.state() != RadioState::Running);
+        let adrift = !ports.iter().any(|port| port.in_service);
         if now != before {
             moved = Instant::now();
         } else if adrift {
@@ -106,6 +120,14 @@ pub(super) fn run(mut control: impl Control, mut ports: Vec<Port>, network: &Net
         }
         network.now.set(now);
         control.tick(now);
+        if ports.iter().any(|port| !port.indications.is_empty()) {
+            for port in &mut ports {
+                while let Ok((cell, indication)) = port.indications.pop() {
+                    control.handle_indication(cell, &indication);
+                }
+            }
+            control.tick(now);
+        }
         if network.closing.load(Acquire) {
             let closed_at = *closed_at.get_or_insert_with(|| {
                 control.shut_down();

@@ -11,6 +11,7 @@ use rtrb::{Consumer, Producer};
 use super::health::Counter;
 use super::shared::Shared;
 use crate::CellStack;
+use crate::capture::Tap;
 
 /// From the RX thread. Carriers are numbered across the radio.
 #[expect(clippy::large_enum_variant, reason = "a box would allocate on the RX thread")]
@@ -24,12 +25,17 @@ pub(super) struct MacLoop {
     pub shared: Arc<Shared>,
     /// Each with its number of carriers.
     pub cells: Vec<(CellId, u8, CellStack)>,
+    pub taps: Vec<(CellId, Tap)>,
     pub uplink: Consumer<Heard>,
     pub downlink: Producer<DownlinkSlot>,
     pub modes: Producer<(SlotTime, u8, UplinkMode)>,
     pub indications: Producer<(CellId, Indication)>,
     pub requests: Consumer<(CellId, Request)>,
     pub tx: Thread,
+}
+
+fn tap_of(taps: &mut [(CellId, Tap)], cell: CellId) -> impl Iterator<Item = &mut Tap> {
+    taps.iter_mut().filter(move |(id, _)| *id == cell).map(|(_, tap)| tap)
 }
 
 impl MacLoop {
@@ -51,10 +57,13 @@ impl MacLoop {
     }
 
     fn receive(&mut self, mut slot: UplinkSlot) {
-        for (_, carriers, stack) in &mut self.cells {
+        for (id, carriers, stack) in &mut self.cells {
             match slot.carrier.checked_sub(*carriers) {
                 Some(further) => slot.carrier = further,
-                None => return stack.handle_uplink(&slot),
+                None => {
+                    tap_of(&mut self.taps, *id).for_each(|tap| tap.uplink(&slot));
+                    return stack.handle_uplink(&slot);
+                }
             }
         }
     }
@@ -100,9 +109,11 @@ impl MacLoop {
 
     fn build(&mut self, time: SlotTime, slots: &mut Vec<DownlinkSlot>) {
         let health = &self.shared.health;
-        for (_, carriers, stack) in &mut self.cells {
+        for (id, carriers, stack) in &mut self.cells {
             for carrier in 0..*carriers {
-                let slot = DownlinkSlot { carrier: slots.len() as u8, ..stack.downlink(time, carrier) };
+                let slot = stack.downlink(time, carrier);
+                tap_of(&mut self.taps, *id).for_each(|tap| tap.downlink(&slot));
+                let slot = DownlinkSlot { carrier: slots.len() as u8, ..slot };
                 if slot.uplink != UplinkMode::Off {
                     health.count(
                         Counter::RingDrops,

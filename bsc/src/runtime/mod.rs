@@ -40,6 +40,7 @@ use shared::{Network, Shared};
 use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
 use crate::CellStack;
+use crate::capture::Tap;
 
 /// Slots of every carrier that a ring to or from the radio holds.
 const RING_SLOTS: usize = 32;
@@ -54,6 +55,7 @@ const MAX_CARRIERS: usize = 64;
 pub struct Attachment {
     cells: Vec<CellId>,
     radio: Box<dyn Radio>,
+    taps: Vec<(CellId, Tap)>,
 }
 
 impl Attachment {
@@ -64,7 +66,16 @@ impl Attachment {
             config.cells[id.index()].radio.as_ref().is_some_and(|radio| radio.share.as_ref() == Some(name))
         };
         let sharing = (0..config.cells.len() as u16).map(CellId).filter(shares);
-        Self { cells: [owner].into_iter().chain(sharing).collect(), radio }
+        Self { cells: [owner].into_iter().chain(sharing).collect(), radio, taps: Vec::new() }
+    }
+
+    /// Gives each radio the taps of its cells, out of one for every cell of the configuration.
+    pub fn share_taps(radios: &mut [Self], taps: Vec<Tap>) {
+        for (id, tap) in (0..).map(CellId).zip(taps) {
+            if let Some(radio) = radios.iter_mut().find(|radio| radio.cells.contains(&id)) {
+                radio.taps.push((id, tap));
+            }
+        }
     }
 }
 
@@ -106,7 +117,7 @@ impl Runtime {
     ) -> Result<Self, RuntimeError> {
         let network = Arc::new(Network::default());
         let mut opened = Vec::new();
-        for Attachment { cells, radio } in radios {
+        for Attachment { cells, radio, taps } in radios {
             let shared = Arc::new(Shared::new(config, &cells, radio.name(), Arc::clone(&network)));
             let mut device = receive::Device::new(config, &cells, radio);
             let session = device.open(SlotTime(0), &shared).map_err(|cause| RuntimeError::Radio {
@@ -114,17 +125,17 @@ impl Runtime {
                 device: shared.device.clone(),
                 cause,
             })?;
-            opened.push((cells, shared, device, session));
+            opened.push((cells, taps, shared, device, session));
         }
         // A simulated clock waits for us, so there is no deadline to be favoured for.
         let real_time = opened.iter().any(|(.., session)| !session.is_stepped());
         let priority = |level| real_time.then_some(level);
-        let watch = RadioWatch(opened.iter().map(|(_, shared, ..)| Arc::clone(shared)).collect());
+        let watch = RadioWatch(opened.iter().map(|(_, _, shared, ..)| Arc::clone(shared)).collect());
         let control = control(watch.clone());
         let mut runtime =
             Self { network: Arc::clone(&network), watch, radio_threads: Vec::new(), controller: None };
         let (mut ports, mut receivers) = (Vec::new(), Vec::new());
-        for (cells, shared, device, session) in opened {
+        for (cells, taps, shared, device, session) in opened {
             let carriers = device.carriers();
             let (uplink_in, uplink_out) = RingBuffer::new(RING_SLOTS * (carriers + 1));
             let (downlink_in, downlink_out) = RingBuffer::new(RING_SLOTS * carriers);
@@ -145,6 +156,7 @@ impl Runtime {
             let mac = layer2::MacLoop {
                 shared: Arc::clone(&shared),
                 cells: cells.iter().map(stack).collect(),
+                taps,
                 uplink: uplink_out,
                 downlink: downlink_in,
                 modes: modes_in,

@@ -15,14 +15,16 @@
 
 mod downlink;
 mod fading;
+mod live;
 mod noise;
 mod uplink;
 
 use clearway_air::{DownlinkReception, SlotTime, TrafficKind, UplinkBurst};
 use clearway_phy::bank::{Baseband, SampleClock, window_len};
 use clearway_phy::handset::{Modem, Tuner};
-use clearway_phy::{PlanError, Sample};
+use clearway_phy::{PlanError, SYMBOL_RATE, Sample};
 use fading::Paths;
+pub(crate) use live::LiveAir;
 use rand::rngs::SmallRng;
 use rand::{Rng, SeedableRng};
 pub use uplink::UplinkAir;
@@ -104,6 +106,8 @@ struct Station {
 pub struct Air {
     config: AirConfig,
     clock: SampleClock,
+    /// In samples.
+    radio_delay: f64,
     rng: SmallRng,
     tuner: Tuner,
     slot: u64,
@@ -123,6 +127,7 @@ impl Air {
             config: config.clone(),
             clock: SampleClock::new(rate),
             tuner: Tuner::new(rate, config.downlink_offsets.first().copied())?,
+            radio_delay: 0.0,
             slot: 0,
             carriers: vec![(None, Baseband::default()); config.downlink_offsets.len()],
             stations: Vec::new(),
@@ -146,6 +151,11 @@ impl Air {
     /// Makes a modem forget the cell, as switching off does.
     pub fn reset_modem(&mut self, id: ModemId) {
         self.stations[id.0].modem = Modem::default();
+    }
+
+    /// Makes every burst arrive later, as the filters of the base station's radio do.
+    pub fn set_radio_delay(&mut self, microseconds: f64) {
+        self.radio_delay = self.clock.samples(microseconds.clamp(-1e3, 1e3) * 1e-6 * SYMBOL_RATE);
     }
 
     /// Takes the base station's next samples.
@@ -196,25 +206,21 @@ impl Air {
         {
             // A handset takes its frequency from the cell (7.8).
             let cell_error_hz = self.tuner.offset_hz() - self.config.downlink_offsets[0];
-            let start = self.tuner.slot_start() + self.clock.at(SlotTime::UPLINK_DELAY, 0.0);
+            let start =
+                self.tuner.slot_start() + self.clock.at(SlotTime::UPLINK_DELAY, 0.0) + self.radio_delay;
             self.uplink.send(start, offset_hz + cell_error_hz, &symbols, &station.up);
         }
     }
 
     /// The index up to which no handset can add to the uplink, once the current slot is dealt with.
-    pub fn uplink_settled(&self) -> u64 {
+    fn uplink_settled(&self) -> u64 {
         (self.tuner.slot_start() + self.clock.at(SlotTime::UPLINK_DELAY + 1, -uplink::LEAD - 2.0)).max(0.0)
             as u64
     }
 
     /// The next uplink samples, as far as they are settled.
     pub fn pull_uplink(&mut self) -> &[Sample] {
-        self.pull_uplink_until(self.uplink_settled())
-    }
-
-    /// The next uplink samples, up to index `end`. Bursts sent later lose what lies before it.
-    pub fn pull_uplink_until(&mut self, end: u64) -> &[Sample] {
-        self.uplink.pull(end)
+        self.uplink.pull(self.uplink_settled())
     }
 }
 
