@@ -42,8 +42,10 @@ impl Handset {
         let me = self.issi();
         for frame in speech::frames(traffic).filter(|frame| *frame != Some(Frame::SILENCE)) {
             let Some(Frame { from, to, counter }) = frame else {
-                self.journal
-                    .breach_unless_lost("M48", "traffic that no talker sent, which is heard as noise");
+                // Circuit data has no CRC, and its interleaver starts with blocks that hold nothing.
+                if traffic.kind == TrafficKind::Speech {
+                    self.journal.breach_unless_lost("M48", "speech that no talker sent, which is heard as noise");
+                }
                 continue;
             };
             // The second pair is an echo.
