@@ -13,6 +13,8 @@ use crate::second_pass::SecondPass;
 const POSSIBLE: f32 = 3.5;
 /// The evidence at which a burst is reported though no CRC vouches for it.
 const CERTAIN: f32 = 5.5;
+/// The same for speech whose short CRC is good.
+const LIKELY: f32 = 5.0;
 /// Below this Es/N0 (9 dB) the differential detector so often fails that it is not tried.
 const WEAK_SIGNALLING: f32 = 8.0;
 /// Below this Es/N0 (12 dB) it leaves errors in unprotected bits that coherent detection would not.
@@ -72,7 +74,13 @@ impl UplinkDecoder {
             UplinkMode::Traffic(kind) => match find(0, &[&UPLINK_WHOLE, &UPLINK_SPLIT]) {
                 Some(burst) => {
                     let received = self.traffic(time, kind, &burst, second_pass);
-                    report(0, &burst, matches!(received, Received::Halves { first: Some(_), .. }));
+                    let vouched = match received {
+                        Received::Traffic(traffic) => {
+                            kind == TrafficKind::Speech && traffic.good[0] && burst.evidence() > LIKELY
+                        }
+                        _ => matches!(received, Received::Halves { first: Some(_), .. }),
+                    };
+                    report(0, &burst, vouched);
                     received
                 }
                 None => {

@@ -1,6 +1,12 @@
 //! The program as its users run it.
 
 mod annex_e;
+mod bench;
 mod configure;
 mod decode;
 mod program;
+#[cfg(feature = "soapy")]
+mod radio;
+mod threads;
+#[cfg(feature = "soapy")]
+mod two_processes;

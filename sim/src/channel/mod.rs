@@ -111,6 +111,8 @@ pub struct Air {
     rng: SmallRng,
     tuner: Tuner,
     slot: u64,
+    /// Whether the current slot is one in which the cell was off the air.
+    silent: bool,
     /// Each carrier's clean signal, with the slot that it was last taken from.
     carriers: Vec<(Option<u64>, Baseband)>,
     stations: Vec<Station>,
@@ -129,6 +131,7 @@ impl Air {
             tuner: Tuner::new(rate, config.downlink_offsets.first().copied())?,
             radio_delay: 0.0,
             slot: 0,
+            silent: false,
             carriers: vec![(None, Baseband::default()); config.downlink_offsets.len()],
             stations: Vec::new(),
             downlink: downlink::Impairer::new(rng.random()),
@@ -178,7 +181,7 @@ impl Air {
     /// AACH or the frame says otherwise. It hears nothing but the BSCH until it has heard that.
     pub fn listen(&mut self, id: ModemId, carrier: u8, traffic: Option<TrafficKind>) -> DownlinkReception {
         let carrier = usize::from(carrier);
-        if carrier >= self.carriers.len() {
+        if self.silent || carrier >= self.carriers.len() {
             return DownlinkReception::default();
         }
         for index in [0, carrier] {
@@ -201,7 +204,8 @@ impl Air {
     /// A modem that has not heard the cell's BSCH sends nothing.
     pub fn transmit(&mut self, id: ModemId, carrier: u8, burst: &UplinkBurst) {
         let station = &mut self.stations[id.0];
-        if let Some(offset_hz) = self.config.uplink_offsets.get(usize::from(carrier))
+        if !self.silent
+            && let Some(offset_hz) = self.config.uplink_offsets.get(usize::from(carrier))
             && let Some(symbols) = station.modem.transmit(self.slot, burst)
         {
             // A handset takes its frequency from the cell (7.8).

@@ -44,7 +44,8 @@ impl Handset {
             let Some(Frame { from, to, counter }) = frame else {
                 // Circuit data has no CRC, and its interleaver starts with blocks that hold nothing.
                 if traffic.kind == TrafficKind::Speech {
-                    self.journal.breach_unless_lost("M48", "speech that no talker sent, which is heard as noise");
+                    self.journal
+                        .breach_unless_lost("M48", "speech that no talker sent, which is heard as noise");
                 }
                 continue;
             };

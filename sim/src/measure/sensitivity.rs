@@ -195,3 +195,54 @@ impl Trial {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::Fading;
+
+    fn trial(signal: Signal, link: Link) -> Trial {
+        Trial { signal, link, slots: 200, seed: 7 }
+    }
+
+    #[test]
+    fn weak_bursts_are_decoded_up_to_a_kilohertz_off_and_five_symbols_early_or_late() {
+        for signal in [Signal::SchF, Signal::SchHu, Signal::Stch] {
+            for (frequency_offset_hz, delay_us) in [(1000.0, -280.0), (-1000.0, 170.0)] {
+                let at = |snr_db| {
+                    trial(signal, Link { snr_db, frequency_offset_hz, delay_us, ..Link::default() }).run()
+                };
+                let (weak, hopeless) = (at(6.5), at(0.0));
+                assert!(weak.erased <= 4 && hopeless.erased >= 198, "{signal:?}: {weak:?}, {hopeless:?}");
+                assert_eq!(weak.false_accepts + hopeless.false_accepts, 0);
+            }
+        }
+    }
+
+    #[test]
+    fn every_kind_of_traffic_crosses_without_error() {
+        let data = [1, 4, 8]
+            .into_iter()
+            .flat_map(|depth| [TrafficKind::Data48 { depth }, TrafficKind::Data24 { depth }]);
+        for kind in data.chain([TrafficKind::Speech, TrafficKind::Data72]) {
+            let errors = trial(Signal::Traffic(kind), Link { snr_db: 20.0, ..Link::default() }).run();
+            assert_eq!((errors.blocks, errors.erased, errors.wrong_bits), (200, 0, 0), "{kind:?}");
+        }
+    }
+
+    #[test]
+    fn a_neighbour_45_db_stronger_costs_no_more_than_the_fading() {
+        let link = Link { snr_db: 20.4, fading: Fading::Ht200, adjacent_db: Some(-45.0), ..Link::default() };
+        assert!(trial(Signal::SchF, link).run().erasure_rate() < 0.06);
+    }
+
+    #[test]
+    fn noise_is_no_burst_and_another_cells_burst_is_no_block() {
+        for signal in [Signal::SchF, Signal::SchHu, Signal::Stch] {
+            let trial = trial(signal, Link::default());
+            assert_eq!(trial.run_on_noise().detected, 0);
+            let foreign = trial.run_from_another_cell();
+            assert_eq!((foreign.detected, foreign.erased, foreign.false_accepts), (200, 200, 0));
+        }
+    }
+}
