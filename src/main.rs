@@ -5,6 +5,7 @@
 mod air;
 mod bench;
 mod check;
+mod ctl;
 mod decode;
 mod devices;
 mod failure;
@@ -51,6 +52,8 @@ enum Command {
     Decode(decode::Args),
     /// Measure throughput, latency and sensitivity on this host
     Bench(bench::Args),
+    /// Watch and work a running station through its control API
+    Ctl(ctl::Args),
 }
 
 impl Command {
@@ -65,6 +68,7 @@ impl Command {
             Self::Run(args) => run::run(args),
             Self::Bench(args) => bench::run(args),
             Self::Decode(args) => decode::run(args),
+            Self::Ctl(args) => ctl::run(args),
         }
     }
 

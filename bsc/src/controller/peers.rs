@@ -82,7 +82,7 @@ impl Controller {
                     }
                 }
                 Happened::Data(PeerData::Ss(message)) => {
-                    self.manage(|management, cx| management.handle_peer(cx, network, message));
+                    self.manage(|management, cx| management.handle_peer(cx, network, *message));
                 }
                 Happened::Data(PeerData::Call(message)) => {
                     self.malformed +=

@@ -139,7 +139,7 @@ impl Controller {
             Output::Peer(network, message)
                 if self.links.get(&network).is_some_and(|link| link.session.is_up()) =>
             {
-                self.tell(network, PeerData::Ss(message));
+                self.tell(network, PeerData::Ss(message.into()));
             }
             Output::Peer(network, _) => self.services.management.peer_lost(network),
             Output::Commit(ticket, changes) => {

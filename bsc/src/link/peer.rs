@@ -15,7 +15,7 @@ pub struct PeerMessage(pub(crate) Envelope<Vec<Site>, PeerData>);
 pub(crate) enum PeerData {
     Mobility(clearway_mobility::PeerMessage),
     Call(clearway_cmce::PeerMessage),
-    Ss(clearway_cmce::ss::SsRelay),
+    Ss(Box<clearway_cmce::ss::SsRelay>),
 }
 
 /// A network introduces itself with its cells, which area selection needs.

@@ -101,7 +101,7 @@ fn unpack(bytes: &[u8]) -> String {
     for bit in 0..septets.len() * 7 {
         septets[bit / 7] |= (bytes[bit / 8] >> (bit % 8) & 1) << (bit % 7);
     }
-    if bytes.len() % 7 == 0 {
+    if bytes.len().is_multiple_of(7) {
         septets.pop_if(|last| matches!(*last, 0 | b'\r'));
     }
     let mut codes = septets.into_iter();

@@ -1,0 +1,132 @@
+//! What has happened lately: the newest events, and the alarms and refusals that await the operator.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use clearway_air::{CallId, Ssi, SsiRange, Tsi};
+use clearway_bsc::{Event, Happening};
+use clearway_cmce::{Alarm, Event as CallEvent};
+use clearway_mobility::Event as MobilityEvent;
+use serde::Serialize;
+use tokio::sync::watch;
+
+use crate::metrics::Counts;
+
+/// A client that falls further behind than this sees a jump in `seq`.
+const MOST_EVENTS: usize = 10_000;
+/// Of alarms, and of refusals. The oldest go first.
+const MOST_NOTICES: usize = 100;
+
+/// An event as clients get it.
+#[derive(Serialize)]
+struct Numbered<'a> {
+    seq: u64,
+    time: f64,
+    #[serde(flatten)]
+    event: &'a Event,
+    line: String,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct RaisedAlarm {
+    pub id: u64,
+    time: f64,
+    alarm: Alarm,
+    user: Tsi,
+    call: Option<CallId>,
+}
+
+/// A handset, or with `group` a handset's attachment, that was turned away.
+#[derive(Debug, Clone, Serialize)]
+pub struct Refusal {
+    time: f64,
+    handset: Tsi,
+    group: Option<Tsi>,
+    reason: String,
+}
+
+#[derive(Default)]
+pub struct Notices {
+    pub alarms: VecDeque<RaisedAlarm>,
+    pub refusals: VecDeque<Refusal>,
+}
+
+#[derive(Default)]
+pub struct Journal {
+    /// The JSON of each, with its number.
+    events: Mutex<VecDeque<(u64, Arc<str>)>>,
+    notices: Mutex<Notices>,
+    newest: watch::Sender<u64>,
+    pub counts: Counts,
+}
+
+fn push<T>(ring: &mut VecDeque<T>, most: usize, item: T) {
+    if ring.len() == most {
+        ring.pop_front();
+    }
+    ring.push_back(item);
+}
+
+impl Journal {
+    pub fn add(&self, time: f64, event: &Event) {
+        let seq = self.newest() + 1;
+        self.counts.count(event);
+        self.notices().note(seq, time, event);
+        if let Ok(json) = serde_json::to_string(&Numbered { seq, time, event, line: event.to_string() }) {
+            push(
+                &mut self.events.lock().unwrap_or_else(PoisonError::into_inner),
+                MOST_EVENTS,
+                (seq, json.into()),
+            );
+        }
+        self.newest.send_replace(seq);
+    }
+
+    pub fn newest(&self) -> u64 {
+        *self.newest.borrow()
+    }
+
+    pub fn notices(&self) -> MutexGuard<'_, Notices> {
+        self.notices.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The oldest events that are numbered above `seq`.
+    pub fn after(&self, seq: u64, limit: usize) -> Vec<(u64, Arc<str>)> {
+        let events = self.events.lock().unwrap_or_else(PoisonError::into_inner);
+        events.range(events.partition_point(|event| event.0 <= seq)..).take(limit).cloned().collect()
+    }
+
+    pub async fn wait_beyond(&self, seq: u64) {
+        // The sender is ours, so it cannot have gone.
+        let _ = self.newest.subscribe().wait_for(|&newest| newest > seq).await;
+    }
+}
+
+impl Notices {
+    fn note(&mut self, id: u64, time: f64, event: &Event) {
+        let (handset, group, reason) = match &event.what {
+            &Happening::Call(CallEvent::Alarm { alarm, user, call }) => {
+                self.alarms.retain(|old| (old.alarm, old.user) != (alarm, user));
+                return push(&mut self.alarms, MOST_NOTICES, RaisedAlarm { id, time, alarm, user, call });
+            }
+            Happening::Mobility(MobilityEvent::Registered { handset, .. }) => {
+                return self.refusals.retain(|old| old.handset != *handset || old.group.is_some());
+            }
+            Happening::Mobility(MobilityEvent::Refused { handset, reason, .. }) => {
+                (*handset, None, reason.as_str())
+            }
+            Happening::Mobility(MobilityEvent::GroupRefused { handset, group }) => {
+                (*handset, Some(*group), "the group is not listed, or the handset is no member")
+            }
+            _ => return,
+        };
+        self.refusals.retain(|old| (old.handset, old.group) != (handset, group));
+        push(&mut self.refusals, MOST_NOTICES, Refusal { time, handset, group, reason: reason.into() });
+    }
+
+    /// These identities have been listed or edited, which answers their refusals.
+    pub fn settle(&mut self, ids: SsiRange) {
+        let subject = |refusal: &Refusal| -> Ssi { refusal.group.unwrap_or(refusal.handset).ssi };
+        self.refusals.retain(|refusal| !ids.contains(subject(refusal)));
+    }
+}
