@@ -12,6 +12,7 @@ mod failure;
 mod import;
 mod init;
 mod logging;
+mod operator;
 mod radios;
 mod run;
 mod sim;

@@ -6,11 +6,12 @@ use std::time::SystemTime;
 
 use clearway_air::sap::{Indication, Request};
 use clearway_air::{CellId, SlotTime};
-use clearway_bsc::Controller;
 use clearway_bsc::runtime::Control;
-use clearway_sdr_config::{Config, Document};
+use clearway_bsc::{Controller, Desk, Event};
+use clearway_sdr_config::{Config, Document, Fault};
 
 use crate::check::SCENARIO_TABLES;
+use crate::operator::{self, Radios};
 use crate::{Outcome, radios};
 
 #[derive(clap::Args)]
@@ -23,11 +24,25 @@ pub struct Args {
     /// Send every block as GSMTAP to this UDP address, such as 127.0.0.1:4729
     #[arg(long, value_name = "ADDRESS")]
     gsmtap: Option<SocketAddr>,
+    /// The store, if the configuration names none; by default the configuration's name with .db
+    #[arg(long, value_name = "FILE")]
+    store: Option<PathBuf>,
+}
+
+impl Args {
+    fn config(&self, document: &Document) -> Result<Config, Fault> {
+        let mut config = Config::from_document(document, "", &SCENARIO_TABLES)?;
+        config.capture.pcap = self.pcap.clone().or(config.capture.pcap);
+        config.capture.gsmtap = self.gsmtap.or(config.capture.gsmtap);
+        config.store.path.get_or_insert_with(|| self.store.clone().unwrap_or(self.file.with_extension("db")));
+        Ok(config)
+    }
 }
 
 /// What the controller thread runs.
 struct Network {
     controller: Controller,
+    desk: Desk,
 }
 
 impl Control for Network {
@@ -38,9 +53,7 @@ impl Control for Network {
     fn tick(&mut self, now: SlotTime) {
         self.controller.set_utc(now, SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64());
         self.controller.tick(now);
-        while let Some(event) = self.controller.poll_event() {
-            event.log();
-        }
+        self.desk.serve(&mut self.controller, Event::log);
     }
 
     fn poll_request(&mut self) -> Option<(CellId, Request)> {
@@ -53,19 +66,25 @@ impl Control for Network {
 
     fn shut_down(&mut self) {
         self.controller.shut_down();
+        self.desk.serve(&mut self.controller, Event::log);
     }
 }
 
 pub fn run(args: Args) -> Outcome {
     let document = Document::load(&args.file)?;
-    let mut config = Config::from_document(&document, "", &SCENARIO_TABLES)?;
-    config.capture.pcap = args.pcap.or(config.capture.pcap);
-    config.capture.gsmtap = args.gsmtap.or(config.capture.gsmtap);
+    let config = args.config(&document)?;
     let local: Vec<_> =
         (0..config.cells.len() as u16).map(CellId).filter(|id| !config.cells[id.index()].remote).collect();
     if let Some(id) = local.iter().find(|id| config.cells[id.index()].radio.is_none()) {
         let remedy = "add [cell.radio] with device = \"driver=...\" as `clearway devices` shows it";
         return Err(document.fault(&format!("cell[{id}]"), "this cell has no radio", remedy).into());
     }
-    radios::operate(&config, &local, |_| Network { controller: Controller::new(&config, SlotTime(0)) })
+    let mut controller = Controller::new(&config, SlotTime(0));
+    let source = Box::new(move || args.config(&Document::load(&args.file)?));
+    let host = Radios::default();
+    let (desk, _console) = operator::attend(&config, Some(source), &mut controller, host.clone())?;
+    radios::operate(&config, &local, |radios| {
+        host.show(radios);
+        Network { controller, desk }
+    })
 }

@@ -14,7 +14,7 @@ mod link;
 mod station;
 
 pub use controller::{CellView, Command, CommandError, Controller, HandsetView, LinkView, Reply, Snapshot};
-pub use desk::{Desk, Events, Losses, Operator, OperatorError};
+pub use desk::{Desk, Events, Losses, Operator, OperatorError, Source};
 pub use events::{Event, Happening, NetworkEvent};
 pub use link::{LinkError, Links, PeerMessage, Site};
 pub use station::Station;

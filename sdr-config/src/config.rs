@@ -209,9 +209,7 @@ impl Config {
 
     /// Reads a configuration file. Relative paths in it start at its folder.
     pub fn load(path: &Path) -> Result<Self, Fault> {
-        let mut config = Self::from_document(&Document::load(path)?, "", &[])?;
-        config.store.path.get_or_insert_with(|| path.with_extension("db"));
-        Ok(config)
+        Self::from_document(&Document::load(path)?, "", &[])
     }
 
     /// Reads a configuration from text that is no file.

@@ -13,7 +13,7 @@ use crate::config::check_mni;
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct StoreConfig {
-    /// [`crate::Config::load`] makes this the configuration's own name with `.db` if it is absent.
+    /// Without it, `clearway run` takes the configuration's own name with `.db`.
     pub path: Option<PathBuf>,
     /// How many call records are kept.
     pub keep_calls: u64,

@@ -6,7 +6,6 @@
 mod operator;
 
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::SystemTime;
@@ -22,7 +21,7 @@ use crate::controller::Write;
 use crate::store::{Store, StoreError};
 use crate::{Controller, Event, Happening};
 use operator::{Job, Shared};
-pub use operator::{Losses, Operator, OperatorError};
+pub use operator::{Losses, Operator, OperatorError, Source};
 
 const QUEUED_EVENTS: usize = 8192;
 const QUEUED_JOBS: usize = 64;
@@ -42,17 +41,17 @@ pub struct Desk {
 }
 
 impl Desk {
-    /// Opens the store and gives a new `controller` what it holds. `file` is where a reload finds the
-    /// configuration.
+    /// Opens the store and gives a new `controller` what it holds. `source` reads the
+    /// configuration again for a reload.
     pub fn open(
         config: &Config,
-        file: Option<&Path>,
+        source: Option<Source>,
         controller: &mut Controller,
     ) -> Result<(Self, Operator, Events), StoreError> {
         let (store, stored) = Store::open(config.store.path.as_deref(), config.store.keep_calls)?;
         controller.attach_store(stored, config);
         let ((to_desk, jobs), (events, from_desk)) = (bounded(QUEUED_JOBS), bounded(QUEUED_EVENTS));
-        let operator = Operator::new(config, file, to_desk, store.call_log());
+        let operator = Operator::new(config, source, to_desk, store.call_log());
         let shared = Arc::clone(&operator.0);
         Ok((Self { store, jobs, events, waiting: BTreeMap::new(), shared }, operator, from_desk))
     }

@@ -1,6 +1,5 @@
 //! How other threads reach a running network.
 
-use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
@@ -18,6 +17,9 @@ const CONTROLLER_PATIENCE: Duration = Duration::from_secs(5);
 const DISK_PATIENCE: Duration = Duration::from_secs(30);
 
 pub(super) type Job = Box<dyn FnOnce(&mut Desk, &mut Controller) + Send>;
+
+/// Reads the configuration as it now is.
+pub type Source = Box<dyn Fn() -> Result<Config, Fault> + Send + Sync>;
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -47,7 +49,7 @@ pub struct Losses {
 pub(super) struct Shared {
     jobs: Sender<Job>,
     calls: CallLog,
-    file: Option<PathBuf>,
+    source: Option<Source>,
     config: Mutex<Arc<Config>>,
     /// Held for a whole reload.
     reloading: Mutex<()>,
@@ -60,11 +62,11 @@ pub(super) struct Shared {
 pub struct Operator(pub(super) Arc<Shared>);
 
 impl Operator {
-    pub(super) fn new(config: &Config, file: Option<&Path>, jobs: Sender<Job>, calls: CallLog) -> Self {
+    pub(super) fn new(config: &Config, source: Option<Source>, jobs: Sender<Job>, calls: CallLog) -> Self {
         Self(Arc::new(Shared {
             jobs,
             calls,
-            file: file.map(Into::into),
+            source,
             config: Mutex::new(Arc::new(config.clone())),
             reloading: Mutex::default(),
             events_lost: AtomicU64::default(),
@@ -117,8 +119,7 @@ impl Operator {
     /// Reads the file again, and applies all of it or nothing.
     pub fn reload(&self) -> Result<(), OperatorError> {
         let _alone = self.0.reloading.lock().unwrap_or_else(PoisonError::into_inner);
-        let (old, new) =
-            (self.config(), Arc::new(Config::load(self.0.file.as_ref().ok_or(OperatorError::NoFile)?)?));
+        let (old, new) = (self.config(), Arc::new(self.0.source.as_ref().ok_or(OperatorError::NoFile)?()?));
         let fixed = [
             ("`mcc` or `mnc`", old.network.mni() == new.network.mni()),
             ("[[cell]]", old.cells == new.cells),
