@@ -219,8 +219,8 @@ impl Channels {
         self.wants.get(&ticket)
     }
 
-    pub fn mark_queued(&mut self, ticket: Ticket, queued: bool) {
-        self.wants.entry(ticket).and_modify(|want| want.queued = queued);
+    pub fn mark_queued(&mut self, ticket: Ticket) {
+        self.wants.entry(ticket).and_modify(|want| want.queued = true);
     }
 
     /// By priority, then by arrival (rule P6).

@@ -37,6 +37,10 @@ impl Call {
             (Phase::Polling | Phase::Active, _) => self.serve(cx),
             _ => {}
         }
+        // Admission has had its turn, so a request that is still there is queued.
+        if !self.tickets.is_empty() {
+            self.queued(cx, false);
+        }
     }
 
     /// The controlling network starts the call: the caller has its channel.
@@ -244,13 +248,14 @@ impl Call {
 
     /// Tells those who wait for a channel that they are queued; `again` restarts their timers (C17).
     pub(crate) fn queued(&mut self, cx: &mut Cx, again: bool) {
-        self.reassured_at = cx.now;
+        let mut told = again;
         for index in 0..self.members.len() {
             let Member { user, entry, identified, queued, left, .. } = self.members[index];
-            if left || (queued && !again) || (self.is_up() && self.leg_of(user).is_some()) {
+            if left || entry.is_none() || (queued && !again) || (self.is_up() && self.leg_of(user).is_some())
+            {
                 continue;
             }
-            self.members[index].queued = true;
+            (self.members[index].queued, told) = (true, true);
             match entry {
                 Some(Entry::Connect) if !identified && !self.is_individual() => {
                     self.proceed(cx, user, Some(CallStatus::QUEUED));
@@ -272,8 +277,11 @@ impl Call {
                 _ => {}
             }
         }
-        if self.phase == Phase::Admitting {
-            self.networks().for_each(|network| self.flow(cx, network, Flow::Queued));
+        if told {
+            self.reassured_at = cx.now;
+        }
+        if told && self.phase == Phase::Admitting {
+            self.pass_on(cx, None, &Flow::Queued);
         }
     }
 

@@ -104,16 +104,15 @@ impl Switch {
                 .for_each(|call| call.warn(cx, victim.places[0], want.call));
         }
         if waits {
-            cx.channels.mark_queued(ticket, true);
-            if let Some(call) = self.live(want.call).filter(|_| !want.queued) {
-                call.queued(cx, false);
-                if want.priority == Priority::EMERGENCY {
-                    cx.emit(Event::Alarm {
-                        alarm: Alarm::EmergencyWaiting,
-                        user: call.terms.caller,
-                        call: Some(call.id),
-                    });
-                }
+            cx.channels.mark_queued(ticket);
+            if let Some(call) =
+                self.live(want.call).filter(|_| !want.queued && want.priority == Priority::EMERGENCY)
+            {
+                cx.emit(Event::Alarm {
+                    alarm: Alarm::EmergencyWaiting,
+                    user: call.terms.caller,
+                    call: Some(call.id),
+                });
             }
             return false;
         }

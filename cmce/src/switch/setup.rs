@@ -368,9 +368,7 @@ fn join(cx: &mut Cx, call: &mut Call, user: User, asked: &Terms) -> Result<(), R
     let wants = Talker::setting_up(user.tsi, asked.priority, asked.service.encrypted);
     call.expect(cx, user, Entry::Connect).wants = (asked.caller_first && !is_first).then_some(wants);
     call.sync_legs(cx);
-    if call.phase == Phase::Admitting && !call.tickets.is_empty() {
-        call.queued(cx, false);
-    }
+
     Ok(())
 }
 
