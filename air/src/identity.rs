@@ -63,8 +63,8 @@ impl CellId {
     }
 }
 
-/// Mobile network identity.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+/// Mobile network identity. It is read from `{ mcc, mnc }` or from `"MCC-MNC"`.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 pub struct Mni {
     /// Country code, 10 bits.
     pub mcc: u16,
@@ -78,8 +78,31 @@ impl Mni {
         Self { mcc: (bits >> 14 & 0x3ff) as u16, mnc: (bits & 0x3fff) as u16 }
     }
 
+    /// Reads `MCC-MNC`.
+    pub fn parse(text: &str) -> Option<Self> {
+        let (mcc, mnc) = text.split_once('-')?;
+        let mni = Self { mcc: mcc.trim().parse().ok()?, mnc: mnc.trim().parse().ok()? };
+        (Self::from_extension(mni.extension()) == mni).then_some(mni)
+    }
+
     pub fn extension(self) -> u32 {
         u32::from(self.mcc) << 14 | u32::from(self.mnc)
+    }
+}
+
+impl<'de> Deserialize<'de> for Mni {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        #[derive(Deserialize)]
+        #[serde(untagged, expecting = "a network: write \"MCC-MNC\", such as \"901-9999\"")]
+        enum Written {
+            Codes { mcc: u16, mnc: u16 },
+            Text(String),
+        }
+        match Written::deserialize(deserializer)? {
+            Written::Codes { mcc, mnc } => Ok(Self { mcc, mnc }),
+            Written::Text(text) => Self::parse(&text)
+                .ok_or_else(|| serde::de::Error::custom(format!("`{text}` is no network; write \"MCC-MNC\", such as \"901-9999\""))),
+        }
     }
 }
 

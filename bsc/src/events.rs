@@ -35,6 +35,7 @@ pub enum Happening {
 pub enum NetworkEvent {
     Link { network: Mni, up: bool },
     CellService { cell: CellId, in_service: bool },
+ MalformedLinkMessages { count: u64 },
 }
 
 impl From<CallEvent> for Happening {
@@ -71,7 +72,7 @@ impl Event {
             Happening::Call(CallEvent::Alarm { .. })
             | Happening::Mobility(MobilityEvent::Refused { .. } | MobilityEvent::GroupRefused { .. })
             | Happening::Network(
-                NetworkEvent::Link { up: false, .. } | NetworkEvent::CellService { in_service: false, .. },
+                NetworkEvent::MalformedLinkMessages { .. } | NetworkEvent::Link { up: false, .. } | NetworkEvent::CellService { in_service: false, .. },
             ) => Level::WARN,
             Happening::Call(Signal { .. } | Floor { .. } | ChannelTaken { .. } | ChannelFreed { .. }) => {
                 Level::DEBUG
@@ -89,6 +90,9 @@ impl fmt::Display for Event {
             Happening::Mobility(event) => mobility_line(f, event),
             Happening::Network(NetworkEvent::Link { network, up }) => {
                 write!(f, "the link to network {network} is {}", if *up { "up" } else { "down" })
+            }
+            Happening::Network(NetworkEvent::MalformedLinkMessages { count }) => {
+                write!(f, "link messages dropped so far, as unreadable or from a stranger: {count}")
             }
             Happening::Network(NetworkEvent::CellService { cell, in_service }) => {
                 write!(f, "cell {cell} is {} service", if *in_service { "in" } else { "out of" })

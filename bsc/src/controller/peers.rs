@@ -38,9 +38,12 @@ impl Controller {
         self.links.iter_mut().find_map(|(&to, link)| Some((to, PeerMessage(link.session.poll_transmit()?))))
     }
 
-    /// Counts a link message that could not even be read.
-    pub fn count_malformed(&mut self) {
+    /// Counts a link message that has been dropped. Only the 1st, the 10th, the 100th... is an event.
+    pub(crate) fn count_malformed(&mut self) {
         self.malformed += 1;
+        if self.malformed == 10u64.pow(self.malformed.ilog10()) {
+            self.emit(NetworkEvent::MalformedLinkMessages { count: self.malformed });
+        }
     }
 
     pub(super) fn tell(&mut self, network: Mni, data: PeerData) {
@@ -85,8 +88,7 @@ impl Controller {
                     self.manage(|management, cx| management.handle_peer(cx, network, *message));
                 }
                 Happened::Data(PeerData::Call(message)) => {
-                    self.malformed +=
-                        u64::from(!self.cmce.handle_peer(network, message, self.mobility.roster()));
+                    if !self.cmce.handle_peer(network, message, self.mobility.roster()) { self.count_malformed(); }
                 }
                 Happened::WrongVersion => self.count_malformed(),
             }

@@ -291,7 +291,8 @@ impl Call {
         let notification = Some(Notification::AREA_NOT_INVOKED);
         match self.member(self.terms.caller) {
             Some(caller) if caller.entry.is_some() => self.notice = notification,
-            Some(caller) => self.tell(cx, caller.user, DInfo { notification, ..self.d_info() }, How::ONCE),
+            // It may still be on its way to the channel.
+            Some(caller) => self.tell(cx, caller.user, DInfo { notification, ..self.d_info() }, How::acknowledged(Step::Other)),
             None => self.pass_on(cx, from, &Flow::AreaFailed(failure)),
         }
     }
