@@ -16,6 +16,7 @@ mod operator;
 mod radios;
 mod run;
 mod sim;
+mod site;
 
 use std::process::ExitCode;
 
@@ -39,6 +40,8 @@ enum Command {
     Check(check::Args),
     /// Run a scenario on simulated air, flat out
     Sim(sim::Args),
+    /// Run one cell beside its radio, for a controller on another machine
+    Site(site::Args),
     /// Write a commented configuration, or convert one from BlueStation or FlowStation
     Init(init::Args),
     /// Turn a spreadsheet of subscribers and groups (CSV) into configuration
@@ -62,6 +65,7 @@ impl Command {
         match self {
             Self::Check(args) => check::run(args),
             Self::Sim(args) => sim::run(args),
+            Self::Site(args) => site::run(args),
             Self::Init(args) => init::run(args),
             Self::Import(args) => import::run(args),
             Self::Devices(args) => devices::run(args),

@@ -100,8 +100,11 @@ impl<'de> Deserialize<'de> for Mni {
         }
         match Written::deserialize(deserializer)? {
             Written::Codes { mcc, mnc } => Ok(Self { mcc, mnc }),
-            Written::Text(text) => Self::parse(&text)
-                .ok_or_else(|| serde::de::Error::custom(format!("`{text}` is no network; write \"MCC-MNC\", such as \"901-9999\""))),
+            Written::Text(text) => Self::parse(&text).ok_or_else(|| {
+                serde::de::Error::custom(format!(
+                    "`{text}` is no network; write \"MCC-MNC\", such as \"901-9999\""
+                ))
+            }),
         }
     }
 }

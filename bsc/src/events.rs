@@ -35,7 +35,7 @@ pub enum Happening {
 pub enum NetworkEvent {
     Link { network: Mni, up: bool },
     CellService { cell: CellId, in_service: bool },
- MalformedLinkMessages { count: u64 },
+    MalformedLinkMessages { count: u64 },
 }
 
 impl From<CallEvent> for Happening {
@@ -72,7 +72,9 @@ impl Event {
             Happening::Call(CallEvent::Alarm { .. })
             | Happening::Mobility(MobilityEvent::Refused { .. } | MobilityEvent::GroupRefused { .. })
             | Happening::Network(
-                NetworkEvent::MalformedLinkMessages { .. } | NetworkEvent::Link { up: false, .. } | NetworkEvent::CellService { in_service: false, .. },
+                NetworkEvent::MalformedLinkMessages { .. }
+                | NetworkEvent::Link { up: false, .. }
+                | NetworkEvent::CellService { in_service: false, .. },
             ) => Level::WARN,
             Happening::Call(Signal { .. } | Floor { .. } | ChannelTaken { .. } | ChannelFreed { .. }) => {
                 Level::DEBUG

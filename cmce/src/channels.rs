@@ -65,12 +65,11 @@ pub(crate) struct Channels {
 }
 
 impl Channels {
-    pub fn new(carriers: impl Iterator<Item = u8>, now: SlotTime) -> Self {
+    pub fn new(carriers: impl Iterator<Item = u8>) -> Self {
         let cell = |carriers: u8| Cell {
             slots: (0..4 * carriers).map(|_| Slot::default()).collect(),
             waiting: BTreeSet::new(),
-            // After a restart, a handset that is still on its channel should not find its marker.
-            turn: now.0 / SlotTime::MULTIFRAME,
+            turn: 0,
             in_service: true,
         };
         let (dirty, timed) = (BTreeSet::new(), BTreeSet::new());

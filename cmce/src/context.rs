@@ -89,7 +89,7 @@ impl World {
     pub fn new(settings: Settings, directory: Directory, now: SlotTime) -> Self {
         Self {
             now,
-            channels: Channels::new(settings.cells.iter().map(|(_, carriers)| *carriers), now),
+            channels: Channels::new(settings.cells.iter().map(|(_, carriers)| *carriers)),
             settings,
             directory,
             peers: BTreeMap::new(),

@@ -88,7 +88,9 @@ impl Controller {
                     self.manage(|management, cx| management.handle_peer(cx, network, *message));
                 }
                 Happened::Data(PeerData::Call(message)) => {
-                    if !self.cmce.handle_peer(network, message, self.mobility.roster()) { self.count_malformed(); }
+                    if !self.cmce.handle_peer(network, message, self.mobility.roster()) {
+                        self.count_malformed();
+                    }
                 }
                 Happened::WrongVersion => self.count_malformed(),
             }

@@ -292,7 +292,12 @@ impl Call {
         match self.member(self.terms.caller) {
             Some(caller) if caller.entry.is_some() => self.notice = notification,
             // It may still be on its way to the channel.
-            Some(caller) => self.tell(cx, caller.user, DInfo { notification, ..self.d_info() }, How::acknowledged(Step::Other)),
+            Some(caller) => self.tell(
+                cx,
+                caller.user,
+                DInfo { notification, ..self.d_info() },
+                How::acknowledged(Step::Other),
+            ),
             None => self.pass_on(cx, from, &Flow::AreaFailed(failure)),
         }
     }

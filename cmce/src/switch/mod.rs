@@ -38,7 +38,7 @@ pub(crate) struct Switch {
 }
 
 impl Switch {
-    /// Identifiers start from the time, so that those from before a restart are not met again at once.
+    /// Identifiers count on from the multiframe of `now`, so that a late start is near their wrap.
     pub fn new(now: SlotTime) -> Self {
         Self {
             calls: BTreeMap::new(),
