@@ -1,5 +1,5 @@
 BUILD_PACKAGES = g++ pkg-config libsoapysdr-dev
-TEST_PACKAGES = $(BUILD_PACKAGES) shellcheck tshark
+TEST_PACKAGES = $(BUILD_PACKAGES) nats-server openssl shellcheck tshark
 
 .PHONY: demo test
 

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use clearway_air::sap::{Indication, Request};
 use clearway_air::{CellId, SlotTime};
 use clearway_bsc::runtime::Control;
-use clearway_bsc::{Controller, Desk, Event};
+use clearway_bsc::{Controller, Desk, Event, Links};
 use clearway_sdr_config::{Config, Document, Fault};
 
 use crate::check::SCENARIO_TABLES;
@@ -43,6 +43,7 @@ impl Args {
 struct Network {
     controller: Controller,
     desk: Desk,
+    links: Option<Links>,
 }
 
 impl Control for Network {
@@ -53,11 +54,21 @@ impl Control for Network {
     fn tick(&mut self, now: SlotTime) {
         self.controller.set_utc(now, SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64());
         self.controller.tick(now);
+        if let Some(links) = &mut self.links {
+            links.exchange(&mut self.controller);
+        }
         self.desk.serve(&mut self.controller, Event::log);
     }
 
     fn poll_request(&mut self) -> Option<(CellId, Request)> {
-        self.controller.poll_request()
+        match &mut self.links {
+            Some(links) => links.poll_request(&mut self.controller),
+            None => self.controller.poll_request(),
+        }
+    }
+
+    fn wants_every_slot(&self) -> bool {
+        self.links.is_some()
     }
 
     fn set_in_service(&mut self, cell: CellId, in_service: bool) {
@@ -80,11 +91,13 @@ pub fn run(args: Args) -> Outcome {
         return Err(document.fault(&format!("cell[{id}]"), "this cell has no radio", remedy).into());
     }
     let mut controller = Controller::new(&config, SlotTime(0));
+    let links = Links::open(&config, &mut controller)
+        .map_err(|error| document.fault("link", error.to_string(), "correct [link]"))?;
     let source = Box::new(move || args.config(&Document::load(&args.file)?));
     let host = Radios::default();
     let (desk, _console) = operator::attend(&config, Some(source), &mut controller, host.clone())?;
     radios::operate(&config, &local, |radios| {
         host.show(radios);
-        Network { controller, desk }
+        Network { controller, desk, links }
     })
 }

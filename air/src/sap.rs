@@ -145,13 +145,13 @@ pub enum Outcome {
     Failed,
 }
 
-/// Which of a call's unacknowledged messages to take back.
+/// Which of a call's messages to take back.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Withdrawal {
     All(CallId),
     /// Those that have been sent once, and those that wait for speech.
     Repeats(CallId),
-    /// Those that have been sent once to this address.
+    /// The urgent ones that have been sent once to this address.
     RepeatsTo(CallId, Ssi),
 }
 

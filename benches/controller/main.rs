@@ -2,6 +2,7 @@
 //!
 //! It reports percentiles and ratios from one run, which a mean over iterations would hide.
 
+mod link;
 mod network;
 
 use std::fmt::Write;
@@ -157,4 +158,5 @@ fn main() {
             cost / f64::from(touched)
         );
     }
+    link::latency();
 }

@@ -116,7 +116,10 @@ impl Llc {
                 message.call == Some(call) && message.urgency == Urgency::AfterSpeech
             }
             Withdrawal::RepeatsTo(call, ssi) => {
-                message.call == Some(call) && tried && message.to.ssi() == ssi
+                message.call == Some(call)
+                    && tried
+                    && message.to.ssi() == ssi
+                    && message.urgency < Urgency::Normal
             }
         };
         while let Some(index) = self.outgoing.iter().position(|out| unwanted(&out.message, out.tries > 0)) {

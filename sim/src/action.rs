@@ -28,18 +28,11 @@ impl From<Ssi> for Who {
     }
 }
 
-/// Reads `"MCC-MNC"`.
-pub(crate) fn parse_mni(text: &str) -> Option<Mni> {
-    let (mcc, mnc) = text.split_once('-')?;
-    let mni = Mni { mcc: mcc.trim().parse().ok()?, mnc: mnc.trim().parse().ok()? };
-    (Mni::from_extension(mni.extension()) == mni).then_some(mni)
-}
-
 pub(crate) fn optional_mni<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Mni>, D::Error> {
     let text = String::deserialize(deserializer)?;
     let problem =
         || D::Error::custom(format!("`{text}` is no network; write \"MCC-MNC\", such as \"901-9999\""));
-    parse_mni(&text).map(Some).ok_or_else(problem)
+    Mni::parse(&text).map(Some).ok_or_else(problem)
 }
 
 impl<'de> Deserialize<'de> for Who {
@@ -65,7 +58,7 @@ impl<'de> Deserialize<'de> for Who {
 
             fn visit_str<E: Error>(self, text: &str) -> Result<Who, E> {
                 let parts =
-                    text.rsplit_once('-').and_then(|(mni, ssi)| Some((parse_mni(mni)?, ssi.parse().ok()?)));
+                    text.rsplit_once('-').and_then(|(mni, ssi)| Some((Mni::parse(mni)?, ssi.parse().ok()?)));
                 let (mni, ssi) =
                     parts.ok_or_else(|| E::invalid_value(serde::de::Unexpected::Str(text), &self))?;
                 Ok(Who { network: Some(mni), ..self.visit_i64::<E>(ssi)? })

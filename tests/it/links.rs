@@ -31,10 +31,11 @@ impl Bench {
 
     fn broker(&self, options: &[&str]) -> Process {
         // Debian keeps it off an ordinary user's path.
-        let program = Some("/usr/sbin/nats-server").filter(|path| Path::new(path).exists()).unwrap_or("nats-server");
+        let program =
+            Some("/usr/sbin/nats-server").filter(|path| Path::new(path).exists()).unwrap_or("nats-server");
         let mut command = Command::new(program);
         command.args(["--addr", "127.0.0.1", "--port", &self.port.to_string()]).args(options);
-        let mut broker = Process::spawn(command.current_dir(self.root.path()), self.root.path(), "broker");
+        let mut broker = Process::spawn(&mut command, self.root.path(), "broker");
         broker.wait_for("Server is ready");
         broker
     }
@@ -75,17 +76,17 @@ const RADIO: &str = "[cell.radio]\ndevice = 'driver=clearway,socket=air'";
 const HOME: &str = r#"
 handset = [{ issi = 101, groups = [9001] }, { issi = 103, groups = [9002] }, { issi = 104, groups = [9002] }, { issi = 105 }]
 step = [
-  { at = 6.0, handset = 103, do = "call", to = 9002 },
+  { at = 6.0, handset = 103, do = "call", kind = "group", to = 9002 },
   { at = 8.0, handset = 105, do = "call", to = "901-2-205", priority = 5 },
-  { at = 11.0, handset = 101, do = "call", to = 9001, priority = 15 },
+  { at = 11.0, handset = 101, do = "call", to = 9001, kind = "group", priority = 15 },
 ]"#;
 
 /// With 205's call the cell is full.
 const AT_THE_SITE: &str = r#"
 handset = [{ issi = 201, groups = [9003] }, { issi = 202, groups = [9004] }, { issi = 204, groups = ["901-1-9001"] }, { issi = 205 }]
 step = [
-  { at = 6.0, handset = 201, do = "call", to = 9003, priority = 1 },
-  { at = 6.5, handset = 202, do = "call", to = 9004, priority = 5 },
+  { at = 6.0, handset = 201, do = "call", kind = "group", to = 9003, priority = 1 },
+  { at = 6.5, handset = 202, do = "call", kind = "group", to = 9004, priority = 5 },
 ]"#;
 
 /// Waits until `handset` has had `event` that many times, and returns the last.
@@ -139,7 +140,8 @@ fn an_emergency_crosses_the_link_and_all_rejoin_after_the_broker_or_a_peer_dies(
 
     let seen = [home_air, site_air].map(|air| json_lines(&air.signal(Signal::TERM).out)).concat();
     let bad = |line: &&serde_json::Value| {
-        line["event"] == "breach" || (line["event"] == "released" && [101, 103, 104].iter().any(|local| line["handset"] == *local))
+        line["event"] == "breach"
+            || (line["event"] == "released" && [101, 103, 104].iter().any(|local| line["handset"] == *local))
     };
     assert_eq!(seen.iter().find(bad), None);
     // A channel that had leaked would not be free for the emergency's return, or be given back here.
@@ -152,7 +154,11 @@ fn an_emergency_crosses_the_link_and_all_rejoin_after_the_broker_or_a_peer_dies(
 fn a_broker_with_tls_and_a_password_links_only_those_who_have_both() {
     let bench = Bench::new();
     let openssl = |arguments: &str| {
-        let output = Command::new("openssl").current_dir(bench.root.path()).args(arguments.split(' ')).output().unwrap();
+        let output = Command::new("openssl")
+            .current_dir(bench.root.path())
+            .args(arguments.split(' '))
+            .output()
+            .unwrap();
         assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     };
     let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2";
@@ -162,13 +168,25 @@ fn a_broker_with_tls_and_a_password_links_only_those_who_have_both() {
         "{request} -subj /CN=broker -keyout broker.key -out broker.pem -CA ca.pem -CAkey ca.key \
          -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
     ));
-    let _broker = bench.broker(&["--tls", "--tlscert", "broker.pem", "--tlskey", "broker.key", "--user", "cw", "--pass", "right"]);
+    let _broker = bench.broker(&[
+        "--tls",
+        "--tlscert",
+        "broker.pem",
+        "--tlskey",
+        "broker.key",
+        "--user",
+        "cw",
+        "--pass",
+        "right",
+    ]);
     let controller = |mnc, folder, password, ca| {
         let link = format!("user = 'cw'\npassword = '{password}'\ntls = {{ ca = '../{ca}.pem' }}");
         bench.start(folder, "run", &bench.network(mnc, "remote = true", &link), &[])
     };
     let mut first = controller(1, "first", "right", "ca");
-    for (folder, password, ca, words) in [("guess", "wrong", "ca", "uthorization"), ("untrusting", "right", "other", "certificate")] {
+    for (folder, password, ca, words) in
+        [("guess", "wrong", "ca", "uthorization"), ("untrusting", "right", "other", "certificate")]
+    {
         let mut refused = controller(2, folder, password, ca);
         refused.wait_for(words);
         assert!(!refused.signal(Signal::TERM).err.contains("is up"));

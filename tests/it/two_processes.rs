@@ -23,13 +23,20 @@ pub struct Process {
 impl Process {
     /// No installed SoapySDR module can be loaded.
     pub fn start(folder: &Path, args: &[&str]) -> Self {
-        let files = ["out", "err"].map(|stream| folder.join(format!("{}.{stream}", args[0])));
-        let child = Command::new(env!("CARGO_BIN_EXE_clearway"))
-            .current_dir(folder)
+        let mut command = Command::new(env!("CARGO_BIN_EXE_clearway"));
+        command
             .args(args)
             .env("SOAPY_SDR_ROOT", folder)
             .env_remove("SOAPY_SDR_PLUGIN_PATH")
-            .env("XDG_STATE_HOME", folder)
+            .env("XDG_STATE_HOME", folder);
+        Self::spawn(&mut command, folder, args[0])
+    }
+
+    /// Any program, with `name` for its files in `folder`.
+    pub fn spawn(command: &mut Command, folder: &Path, name: &str) -> Self {
+        let files = ["out", "err"].map(|stream| folder.join(format!("{name}.{stream}")));
+        let child = command
+            .current_dir(folder)
             .stdout(File::create(&files[0]).unwrap())
             .stderr(File::create(&files[1]).unwrap())
             .spawn()
@@ -37,11 +44,11 @@ impl Process {
         Self { child, files }
     }
 
-    fn output(&self) -> [String; 2] {
+    pub fn output(&self) -> [String; 2] {
         self.files.each_ref().map(|file| fs::read_to_string(file).unwrap())
     }
 
-    fn wait_until(&mut self, what: &str, mut done: impl FnMut(&mut Self) -> bool) {
+    pub fn wait_until(&mut self, what: &str, mut done: impl FnMut(&mut Self) -> bool) {
         let start = Instant::now();
         while !done(self) {
             assert!(start.elapsed() < PATIENCE, "no {what}: {:#?}", self.output());

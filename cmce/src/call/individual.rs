@@ -107,14 +107,14 @@ impl Call {
         let facilities = vec![SsDownlink::crv_applied(applied)];
         match self.member_mut(user.tsi) {
             Some(member) if member.entry.is_some() => member.facilities = facilities,
-            _ => self.tell(cx, user, DInfo { facilities, ..self.d_info() }, How::acknowledged(Step::Other)),
+            _ => self.tell(cx, user, DInfo { facilities, ..self.d_info() }, How::NOTICE),
         }
     }
 
     /// A call keeps the service that it started with, and says so (14.5.1.2.3, 14.5.2.2.3).
     pub(crate) fn refuse_modification(&self, cx: &mut Cx, user: User) {
         let modify = Some(Modify { duplex: self.terms.duplex, basic_service: self.terms.service });
-        self.tell(cx, user, DInfo { modify, ..self.d_info() }, How::acknowledged(Step::Other));
+        self.tell(cx, user, DInfo { modify, ..self.d_info() }, How::NOTICE);
     }
 
     /// Passes DTMF digits to the other party of an individual call (14.5.1.2.5).

@@ -79,8 +79,10 @@ impl Call {
         }
         self.invite_important_users(cx);
         self.sync_legs(cx);
-        self.terms_changed(cx);
+        // New networks first: if one cannot apply the area, the caller's D-CONNECT can still say so.
+        let prepared = self.trunks.clone();
         self.sync_trunks(cx);
+        prepared.into_iter().for_each(|network| self.send_setup(cx, network, None));
     }
 
     /// Those who may take part from outside the area get no group D-SETUP, so each gets its own.
@@ -291,13 +293,7 @@ impl Call {
         let notification = Some(Notification::AREA_NOT_INVOKED);
         match self.member(self.terms.caller) {
             Some(caller) if caller.entry.is_some() => self.notice = notification,
-            // It may still be on its way to the channel.
-            Some(caller) => self.tell(
-                cx,
-                caller.user,
-                DInfo { notification, ..self.d_info() },
-                How::acknowledged(Step::Other),
-            ),
+            Some(caller) => self.tell(cx, caller.user, DInfo { notification, ..self.d_info() }, How::NOTICE),
             None => self.pass_on(cx, from, &Flow::AreaFailed(failure)),
         }
     }

@@ -24,6 +24,9 @@ impl How {
     /// Real cells repeat whatever changes a call's state, and handsets rely on it.
     pub const REPEATED: Self = Self::repeated(2);
 
+    /// For what stays true however late it comes, and is not worth a slot of speech.
+    pub const NOTICE: Self = Self { urgency: Some(Urgency::Normal), ..Self::acknowledged(Step::Other) };
+
     pub const fn repeated(repeats: u8) -> Self {
         Self {
             delivery: Delivery::Unacknowledged { repeats },

@@ -84,7 +84,7 @@ impl Call {
         }
     }
 
-    fn send_setup(&self, cx: &mut Cx, network: Mni, invoke: Option<u8>) {
+    pub(super) fn send_setup(&self, cx: &mut Cx, network: Mni, invoke: Option<u8>) {
         let stage = match self.phase {
             Phase::Active => Stage::Active { answers: self.poll_result() },
             Phase::Polling => Stage::Poll,
