@@ -147,7 +147,9 @@ fn an_emergency_crosses_the_link_and_all_rejoin_after_the_broker_or_a_peer_dies(
     // A channel that had leaked would not be free for the emergency's return, or be given back here.
     let log = far.signal(Signal::TERM).success().err;
     assert!(log.contains("gets cell 0 carrier 0 slot 2, which is free"), "{log}");
-    [home, site].map(|process| process.signal(Signal::TERM).success());
+    for process in [home, site] {
+        process.signal(Signal::TERM).success();
+    }
 }
 
 #[test]

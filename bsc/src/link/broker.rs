@@ -5,7 +5,7 @@
 //! hold each party to its own name. A network is `MCC-MNC`, and a site `MCC-MNC-site-N`.
 
 use std::path::PathBuf;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::{self, Thread};
 use std::time::Duration;
 
@@ -17,6 +17,7 @@ use futures_util::StreamExt;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::sync::mpsc;
+use tracing::dispatcher::{Dispatch, with_default};
 
 /// Four seconds of speech from a full cell of 16 carriers.
 const QUEUE: usize = 4096;
@@ -67,7 +68,11 @@ impl Broker {
     pub fn connect(config: &LinkConfig, name: String) -> Result<Self, LinkError> {
         let server: ServerAddr =
             config.server.as_ref().ok_or(LinkError::NoServer)?.parse().map_err(LinkError::Server)?;
-        let options = options(config)?.name(format!("clearway {name}"));
+        let log = Log::new();
+        let events = log.clone();
+        let options = options(config)?
+            .name(format!("clearway {name}"))
+            .event_callback(move |event| events.event(event));
         let (outgoing, to_send) = mpsc::channel(QUEUE);
         let (deliver, incoming) = crossbeam_channel::bounded(QUEUE);
         let reader = Arc::new(OnceLock::<Thread>::new());
@@ -78,7 +83,8 @@ impl Broker {
         };
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         thread::Builder::new().name("cw-link".into()).spawn(move || {
-            if let Err(error) = runtime.block_on(carry(options, server, subject, to_send, deliver)) {
+            let carried = carry(options, server, subject, to_send, deliver, log);
+            if let Err(error) = with_default(&Dispatch::none(), || runtime.block_on(carried)) {
                 tracing::error!("the link has failed for good: {error}");
             }
         })?;
@@ -102,11 +108,9 @@ fn options(config: &LinkConfig) -> Result<ConnectOptions, LinkError> {
     let unreadable = |path: &PathBuf, cause| LinkError::File { path: path.clone(), cause };
     let read = |path: &PathBuf| std::fs::read_to_string(path).map_err(|cause| unreadable(path, cause));
     let mut options = ConnectOptions::new()
-        .retry_on_initial_connect()
         .ignore_discovered_servers()
         .reconnect_delay_callback(|_| RECONNECT_AFTER)
-        .ping_interval(Duration::from_secs(2))
-        .event_callback(log_changes());
+        .ping_interval(Duration::from_secs(2));
     if let Some(path) = &config.credentials {
         options = options.credentials(&read(path)?).map_err(|cause| unreadable(path, cause))?;
     }
@@ -129,17 +133,37 @@ fn options(config: &LinkConfig) -> Result<ConnectOptions, LinkError> {
     Ok(options)
 }
 
-/// Logs each trouble once, however often the connection is tried.
-fn log_changes() -> impl Fn(Event) -> std::future::Ready<()> + Send + Sync + 'static {
-    let last = std::sync::Mutex::new(String::new());
-    move |event| {
-        let line = event.to_string();
-        if last.lock().is_ok_and(|mut last| std::mem::replace(&mut *last, line.clone()) != line) {
-            match event {
-                Event::Connected => tracing::info!("connected to the broker"),
-                Event::Closed => {}
-                _ => tracing::warn!("broker: {line}"),
-            }
+/// Logs each trouble once, however often the connection is tried. The client's own log, which has a
+/// line for every try, is switched off on its thread.
+#[derive(Clone)]
+struct Log {
+    dispatch: Dispatch,
+    last: Arc<Mutex<Option<String>>>,
+}
+
+impl Log {
+    fn new() -> Self {
+        Self {
+            dispatch: tracing::dispatcher::get_default(Dispatch::clone),
+            last: Arc::new(Mutex::new(Some(String::new()))),
+        }
+    }
+
+    /// `None` if the connection is up.
+    fn state(&self, trouble: Option<String>) {
+        if self.last.lock().is_ok_and(|mut last| std::mem::replace(&mut *last, trouble.clone()) != trouble) {
+            with_default(&self.dispatch, || match trouble {
+                Some(trouble) => tracing::warn!("broker: {trouble}; trying on"),
+                None => tracing::info!("connected to the broker"),
+            });
+        }
+    }
+
+    fn event(&self, event: Event) -> std::future::Ready<()> {
+        match event {
+            Event::Connected => self.state(None),
+            Event::Closed => {}
+            trouble => self.state(Some(trouble.to_string())),
         }
         std::future::ready(())
     }
@@ -151,8 +175,18 @@ async fn carry(
     subject: String,
     mut to_send: mpsc::Receiver<(String, Vec<u8>)>,
     deliver: impl Fn(Delivery),
+    log: Log,
 ) -> Result<(), async_nats::Error> {
-    let client = options.connect(server).await?;
+    // Only a first connection tells why it fails. Later ones are the client's own affair.
+    let client = loop {
+        match options.clone().connect(server.clone()).await {
+            Ok(client) => break client,
+            Err(_) if to_send.is_closed() => return Ok(()),
+            Err(error) => log.state(Some(error.to_string())),
+        }
+        tokio::time::sleep(RECONNECT_AFTER).await;
+        while to_send.try_recv().is_ok() {}
+    };
     let mut subscription = client.subscribe(subject).await?;
     loop {
         tokio::select! {
