@@ -7,6 +7,7 @@ mod bench;
 mod check;
 mod ctl;
 mod decode;
+mod demo;
 mod devices;
 mod failure;
 mod import;
@@ -38,6 +39,8 @@ struct Cli {
 enum Command {
     /// Validate a configuration; print its frequency plan and what to program into a handset
     Check(check::Args),
+    /// Watch priority calls queue, warn and pre-empt, on simulated air
+    Demo(demo::Args),
     /// Run a scenario on simulated air, flat out
     Sim(sim::Args),
     /// Run one cell beside its radio, for a controller on another machine
@@ -64,6 +67,7 @@ impl Command {
     fn run(self) -> Outcome {
         match self {
             Self::Check(args) => check::run(args),
+            Self::Demo(args) => demo::run(args),
             Self::Sim(args) => sim::run(args),
             Self::Site(args) => site::run(args),
             Self::Init(args) => init::run(args),

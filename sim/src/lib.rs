@@ -30,7 +30,7 @@ mod tap;
 
 pub use action::{Action, DataRate, Dial, ManagedService, Management, Text, Who};
 pub use event::{Event, Seen};
-pub use load::{LoadReport, PriorityReport};
+pub use load::{LoadReport, Prediction, PriorityReport};
 pub use medium::RadioSetting;
 pub use player::{Player, Verdict};
 pub use scenario::Scenario;

@@ -8,7 +8,7 @@ use crate::action::Action;
 use crate::channel::{Air, ModemId};
 use crate::event::{Event, Seen, rounded};
 use crate::handset::{Antenna, Handset};
-use crate::load::{Generator, LoadReport};
+use crate::load::{Generator, LoadReport, PriorityReport};
 use crate::scenario::{AirKind, Deed, Scenario};
 
 /// Breaches beyond these are counted, not kept.
@@ -173,6 +173,16 @@ impl Player {
             self.collect(at);
         }
         let mut verdict = self.verdict.clone();
+        let (seconds, expectations) = (self.seconds(), &mut self.scenario.expectations);
+        verdict.load = self.generator.report(seconds);
+        for row in verdict.load.iter().flat_map(|load| &load.priorities) {
+            let about_load =
+                expectations.iter_mut().filter(|expectation| expectation.event == PriorityReport::AS_EVENT.0);
+            about_load.for_each(|expectation| {
+                expectation.offer(seconds, &serde_json::to_value(row).unwrap_or_default())
+            });
+        }
+        verdict.unmet.extend(expectations.iter().filter_map(|expectation| expectation.failure()));
         verdict
             .unmet
             .extend(self.scenario.expectations.iter().filter_map(|expectation| expectation.failure()));

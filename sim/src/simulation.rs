@@ -99,7 +99,7 @@ impl Simulation {
     /// Runs one slot. It may go on past the scenario's duration.
     pub fn step(&mut self, tap: &mut impl Tap) {
         let elapsed = self.now.since(self.player.scenario.settings.start());
-        self.take_network_steps(elapsed);
+        self.take_network_steps(elapsed, tap);
         for network in 0..self.networks.len() {
             self.step_network(network, tap);
             self.take_events(network, elapsed, tap);
@@ -171,7 +171,7 @@ impl Simulation {
         }
     }
 
-    fn take_network_steps(&mut self, elapsed: u64) {
+    fn take_network_steps(&mut self, elapsed: u64, tap: &mut impl Tap) {
         while let Some(step) =
             self.player.scenario.steps.get(self.next_step).filter(|step| step.slot <= elapsed)
         {
@@ -184,6 +184,7 @@ impl Simulation {
                     network.station = station(&self.player.scenario, *at, network.back_at);
                     self.player.excuse();
                 }
+                NetworkAction::Say { text } => tap.caption(text),
                 NetworkAction::Link {} => network.linked = true,
                 NetworkAction::Unlink {} => network.linked = false,
                 NetworkAction::Operator(command) => {

@@ -18,6 +18,9 @@ pub trait Tap {
     /// An event of a network's controller.
     fn event(&mut self, _network: usize, _event: &Event) {}
 
+    /// The text of a `say` step.
+    fn caption(&mut self, _text: &str) {}
+
     /// What the transmitter sends, on air made of samples.
     fn samples(&mut self, _cell: usize, _samples: &[Sample]) {}
 }

@@ -11,3 +11,4 @@ mod radio;
 mod threads;
 #[cfg(feature = "soapy")]
 mod two_processes;
+mod simulate;

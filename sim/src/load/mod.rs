@@ -13,7 +13,7 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use serde::Deserialize;
 
-pub use self::report::{LoadReport, PriorityReport};
+pub use self::report::{LoadReport, Prediction, PriorityReport};
 use self::report::{Outcome, Tally};
 use crate::action::{Action, Dial, Text};
 use crate::event::{Event, Seen};
@@ -133,6 +133,8 @@ pub(crate) struct Generator {
     due: BinaryHeap<Reverse<(u64, usize, Then)>>,
     tally: Tally,
     strangers: u32,
+    /// The traffic channels, if there is only one cell.
+    channels: Option<usize>,
     rng: SmallRng,
 }
 
@@ -154,6 +156,7 @@ impl Generator {
             due: BinaryHeap::new(),
             tally: Tally::default(),
             strangers: 0,
+            channels: (scenario.cells.len() == 1).then(|| 4 * scenario.cells[0].site.carriers.len() - 1),
             rng,
         }
     }
@@ -300,6 +303,15 @@ impl Generator {
     }
 
     pub fn report(&self, seconds: f64) -> Option<LoadReport> {
-        self.tally.report(seconds)
+        let mut report = self.tally.report(seconds)?;
+        if let ([Stream { load, .. }], [row], Some(channels)) =
+            (&self.streams[..], &report.priorities[..], self.channels)
+            && load.kind == Kind::Group
+        {
+            let [from, until] = load.between.unwrap_or([0.0, seconds]);
+            let rate = row.connected as f64 / (until.min(seconds) - from);
+            report.erlang_c = Prediction::new(channels, rate, row.mean_hold);
+        }
+        Some(report)
     }
 }

@@ -41,6 +41,56 @@ pub struct PriorityReport {
     pub mean_hold: f64,
 }
 
+impl PriorityReport {
+    /// The name and the keys under which an expectation finds it.
+    pub(crate) const AS_EVENT: (&str, &[&str]) = (
+        "load",
+        &[
+            "priority",
+            "connected",
+            "waited",
+            "preempted",
+            "blocked",
+            "refused",
+            "abandoned",
+            "mean_wait",
+            "median_wait",
+            "p95_wait",
+            "p99_wait",
+            "longest_wait",
+            "mean_hold",
+        ],
+    );
+}
+
+/// What Erlang C predicts from the measured arrival rate and holding time.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Prediction {
+    pub channels: usize,
+    pub erlangs: f64,
+    /// The share of calls that wait.
+    pub waiting: f64,
+    /// Seconds in the queue, over all calls.
+    pub mean_wait: f64,
+}
+
+impl Prediction {
+    /// `None` if the queue would grow without end.
+    pub(super) fn new(channels: usize, rate: f64, hold: f64) -> Option<Self> {
+        let (erlangs, servers) = (rate * hold, channels as f64);
+        let erlang_b =
+            (1..=channels).fold(1.0, |blocked, n| erlangs * blocked / (n as f64 + erlangs * blocked));
+        let waiting = servers * erlang_b / (servers - erlangs * (1.0 - erlang_b));
+        (erlangs < servers).then_some(Self {
+            channels,
+            erlangs,
+            waiting,
+            mean_wait: waiting * hold / (servers - erlangs),
+        })
+    }
+}
+
 /// What became of the calls that `[[load]]` offered.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -48,6 +98,8 @@ pub struct LoadReport {
     pub seconds: f64,
     /// Rising.
     pub priorities: Vec<PriorityReport>,
+    /// For one stream of group calls in one cell.
+    pub erlang_c: Option<Prediction>,
 }
 
 #[derive(Debug, Default)]
@@ -108,7 +160,7 @@ impl Tally {
                 ..counts.report
             }
         });
-        (!self.0.is_empty()).then(|| LoadReport { seconds, priorities: priorities.collect() })
+        (!self.0.is_empty()).then(|| LoadReport { seconds, priorities: priorities.collect(), erlang_c: None })
     }
 }
 
@@ -121,6 +173,29 @@ impl fmt::Display for LoadReport {
             write!(f, "\n{priority:>8} {connected:>10} {waited:>7} {preempted:>11} {blocked:>8} {refused:>8} {abandoned:>10}")?;
             write!(f, " {:>13.3} {:>7.3} {:>8.3} {:>8.3}", row.mean_wait, row.median_wait, row.p95_wait, row.p99_wait)?;
             write!(f, " {:>8.3} {:>7.2}", row.longest_wait, row.mean_hold)
-        })
+        })?;
+        let (Some(theory), [row]) = (self.erlang_c, &self.priorities[..]) else { return Ok(()) };
+        let measured = 100.0 * row.waited as f64 / row.connected.max(1) as f64;
+        write!(
+            f,
+            "
+Erlang C for {:.2} erlangs on {} channels: ",
+            theory.erlangs, theory.channels
+        )?;
+        write!(f, "{:.1} % wait (measured {measured:.1} %), ", 100.0 * theory.waiting)?;
+        write!(f, "{:.2} s on average (measured {:.2} s, with the set-up)", theory.mean_wait, row.mean_wait)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn erlang_c_for_two_erlangs_on_three_channels_is_four_ninths() {
+        let prediction = Prediction::new(3, 0.2, 10.0).unwrap();
+        assert!((prediction.waiting - 4.0 / 9.0).abs() < 1e-12);
+        assert!((prediction.mean_wait - 40.0 / 9.0).abs() < 1e-12);
+        assert_eq!(Prediction::new(3, 0.3, 10.1), None);
     }
 }

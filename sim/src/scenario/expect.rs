@@ -7,6 +7,7 @@ use toml::Table;
 
 use super::{Scenario, missing, steps, suggest, take};
 use crate::event::Seen;
+use crate::load::PriorityReport;
 
 /// What some events of a run must look like, and how many did.
 #[derive(Debug, Clone)]
@@ -104,8 +105,9 @@ impl Expectation {
                 Invalid::new("controller", "the absence of a controller's event cannot be expected", remedy);
             return if self.count == Some(0) { Err(absence) } else { Ok(()) };
         }
-        let Some((_, keys)) = Seen::KINDS.iter().find(|(name, _)| *name == self.event) else {
-            let names: Vec<_> = Seen::KINDS.iter().map(|(name, _)| *name).collect();
+        let kinds = || Seen::KINDS.iter().chain([&PriorityReport::AS_EVENT]);
+        let Some((_, keys)) = kinds().find(|(name, _)| *name == self.event) else {
+            let names: Vec<_> = kinds().map(|(name, _)| *name).collect();
             return Err(Invalid::new(
                 "event",
                 format!("there is no event `{}`", self.event),

@@ -21,11 +21,15 @@ pub(crate) enum NetworkAction {
     /// Cuts its link to the other networks.
     Unlink {},
     Link {},
+    /// A caption, for whoever watches.
+    Say {
+        text: String,
+    },
     /// A command of the control API.
     Operator(clearway_bsc::Command),
 }
 
-const NETWORK_VERBS: [&str; 4] = ["restart", "unlink", "link", "operator"];
+const NETWORK_VERBS: [&str; 5] = ["restart", "unlink", "link", "operator", "say"];
 
 #[derive(Debug, Clone)]
 pub(crate) enum Deed {

@@ -1,0 +1,63 @@
+//! Messages from a linked network, a line of JSON each, to a network that has handsets.
+
+use std::sync::LazyLock;
+
+use clearway_air::{Layer3, Mni, Ssi};
+use clearway_cmce::pdu::{Communication, Party};
+use clearway_sdr_config::Config;
+
+use crate::cell::{Network, sender, setup};
+use crate::files::CONFIGURATION;
+
+const OURS: Mni = Mni { mcc: 901, mnc: 1 };
+const THEIRS: Mni = Mni { mcc: 901, mnc: 2 };
+const MOST_LINES: usize = 200;
+
+static CONFIG: LazyLock<Config> =
+    LazyLock::new(|| Config::parse(CONFIGURATION).expect("a valid configuration"));
+
+pub(crate) fn link(input: &[u8]) -> bool {
+    let mut network = Network::new(&CONFIG);
+    for message in input
+        .split(|&byte| byte == b'\n')
+        .take(MOST_LINES)
+        .filter_map(|line| serde_json::from_slice(line).ok())
+    {
+        network.station.controller_mut().handle_peer(THEIRS, message);
+        network.wait(4);
+        while network.station.controller_mut().poll_peer().is_some() {}
+    }
+    !network.station.controller().snapshot().calls.is_empty()
+}
+
+/// What a real peer sends while its handsets call ours.
+pub(crate) fn seeds() -> Vec<Vec<u8>> {
+    let mirrored =
+        CONFIGURATION.replace("mnc = 1", "mnc = ?").replace("mnc = 2", "mnc = 1").replace('?', "2");
+    let config = Config::parse(&mirrored).expect("a valid configuration");
+    let calls = [
+        (102, Communication::Individual),
+        (9001, Communication::Group),
+        (9002, Communication::AcknowledgedGroup),
+    ];
+    let recorded = calls.map(|(called, communication)| {
+        let (mut ours, mut theirs, mut lines) = (Network::new(&CONFIG), Network::new(&config), Vec::new());
+        for frame in 0..30 {
+            if frame == 20 {
+                let call = setup(Party::Tsi { ssi: Ssi(called), extension: OURS }, communication, 14);
+                theirs.message(sender(0), call.to_sdu().unwrap_or_default());
+            }
+            ours.wait(4);
+            theirs.wait(4);
+            while let Some((_, message)) = theirs.station.controller_mut().poll_peer() {
+                lines.push(serde_json::to_vec(&message).unwrap_or_default());
+                ours.station.controller_mut().handle_peer(THEIRS, message);
+            }
+            while let Some((_, message)) = ours.station.controller_mut().poll_peer() {
+                theirs.station.controller_mut().handle_peer(OURS, message);
+            }
+        }
+        lines.join(&b'\n')
+    });
+    recorded.into()
+}
