@@ -17,17 +17,18 @@ static CONFIG: LazyLock<Config> =
     LazyLock::new(|| Config::parse(CONFIGURATION).expect("a valid configuration"));
 
 pub(crate) fn link(input: &[u8]) -> bool {
-    let mut network = Network::new(&CONFIG);
+    let (mut network, mut had_call) = (Network::new(&CONFIG), false);
     for message in input
         .split(|&byte| byte == b'\n')
         .take(MOST_LINES)
         .filter_map(|line| serde_json::from_slice(line).ok())
     {
         network.station.controller_mut().handle_peer(THEIRS, message);
+        had_call = had_call || !network.station.controller().snapshot().calls.is_empty();
         network.wait(4);
         while network.station.controller_mut().poll_peer().is_some() {}
     }
-    !network.station.controller().snapshot().calls.is_empty()
+    had_call
 }
 
 /// What a real peer sends while its handsets call ours.

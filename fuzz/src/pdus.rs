@@ -27,12 +27,17 @@ pub(crate) fn input_of<const N: usize>(bits: &Bits<N>) -> Vec<u8> {
     [&[(bits.len().next_multiple_of(8) - bits.len()) as u8], bits.as_bytes()].concat()
 }
 
-fn round_trip<P: Element + PartialEq + Debug>(mut bits: BitReader<'_>) -> Option<P> {
+fn round_trip<P: Element + Debug>(mut bits: BitReader<'_>) -> Option<P> {
     let pdu = P::read(&mut bits).ok()?;
     pdu.fields();
     // A few values can be received but not sent, such as an element of length 0.
     if let Ok(again) = pdu.encode() {
-        assert_eq!(P::parse(again.reader()).as_ref(), Ok(&pdu));
+        // Unknown elements are sent in rising order, whatever order they came in.
+        let read = P::parse(again.reader()).unwrap_or_else(|error| panic!("{error} in {pdu:?}"));
+        let known = |pdu: &P| {
+            pdu.fields().into_iter().filter(|(name, _)| name != "other_elements").collect::<Vec<_>>()
+        };
+        assert_eq!((read.encode(), known(&read)), (Ok(again), known(&pdu)));
     }
     Some(pdu)
 }

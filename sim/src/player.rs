@@ -184,10 +184,6 @@ impl Player {
         }
         verdict.unmet.extend(expectations.iter().filter_map(|expectation| expectation.failure()));
         verdict
-            .unmet
-            .extend(self.scenario.expectations.iter().filter_map(|expectation| expectation.failure()));
-        verdict.load = self.generator.report(self.seconds());
-        verdict
     }
 
     /// A network has been disturbed on purpose, which excuses what the handsets miss for a while.

@@ -8,7 +8,7 @@ mod links;
 mod program;
 #[cfg(feature = "soapy")]
 mod radio;
+mod simulate;
 mod threads;
 #[cfg(feature = "soapy")]
 mod two_processes;
-mod simulate;

@@ -111,13 +111,13 @@ impl Medium for Blocks {
             };
             let halves = [Subslot::First, Subslot::Second].map(alone_in);
             let received = match (slot.uplink, halves) {
-                (
-                    UplinkMode::Subslots,
-                    [Some(UplinkBurst::Control(..)), _] | [_, Some(UplinkBurst::Control(..))],
-                ) => Received::Subslots(halves.map(|burst| match burst {
-                    Some(UplinkBurst::Control(_, block)) => self.loss.block(block),
-                    _ => None,
-                })),
+                // A receiver finds the bursts of a collision, though it cannot decode them.
+                (UplinkMode::Subslots, _) if bursts.iter().any(|(carrier, _)| *carrier == slot.carrier) => {
+                    Received::Subslots(halves.map(|burst| match burst {
+                        Some(UplinkBurst::Control(_, block)) => self.loss.block(block),
+                        _ => None,
+                    }))
+                }
                 (UplinkMode::FullSlot, [Some(UplinkBurst::Normal(payload)), Some(_)]) => {
                     self.loss.receive(payload, None)
                 }

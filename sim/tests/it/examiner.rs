@@ -17,6 +17,7 @@ fn broken(tap: &mut impl Tap) -> Vec<&'static str> {
     let scenario = in_one_cell(
         "handset = [{ issi = 101, groups = [9001], count = 2 }]
          step = [
+           { at = 3.8, handset = 102, do = 'status', to = 101, status = 40000 },
            { at = 4.2, handset = 101, do = 'call', to = 9001 },
            { at = 11, handset = 101, do = 'release' },
            { at = 11.5, handset = 102, do = 'press' },

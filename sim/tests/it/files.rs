@@ -34,7 +34,9 @@ fn a_fault_names_its_line_its_key_and_a_remedy() {
         ("sim.loss = 0.1", &["sim.loss", "blocks"]),
     ] {
         let text = format!("handset = [{{ issi = 101 }}]\nsim.duration = 5\n{line}\n{CELL}");
-        let message = Scenario::parse(&text).unwrap_err().to_string();
+        let message = Scenario::parse(&text).unwrap_err();
+        // The remedy is shown as a line of its own, which only `Debug` includes.
+        let message = format!("{message} {message:?}").replace(line, "");
         for word in words.iter().chain(&[":3"]) {
             assert!(message.contains(word), "{line}: no {word} in {message}");
         }
