@@ -4,6 +4,7 @@ mod annex_e;
 mod bench;
 mod configure;
 mod decode;
+mod link_messages;
 mod links;
 mod program;
 #[cfg(feature = "soapy")]

@@ -61,6 +61,7 @@ pub struct Site {
     controller: String,
     session: Session<Description, Upward, Request>,
     connected: bool,
+    on_the_air: bool,
     now: SlotTime,
     requests: VecDeque<Request>,
     /// The channels in use, each with who was sent there, and for which call.
@@ -82,6 +83,7 @@ impl Site {
             broker: Broker::connect(&config.link, site_name(network, cell))?,
             controller: network.to_string(),
             connected: false,
+            on_the_air: true,
             now: SlotTime(0),
             requests: [cut_off].into(),
             calls: BTreeMap::new(),
@@ -194,12 +196,19 @@ impl Control for Site {
             }
         }
         while let Some(envelope) = self.session.poll_transmit() {
-            self.broker.send(&self.controller, &envelope);
+            // Without its radio the site falls silent, and the controller takes the cell out of service.
+            if self.on_the_air {
+                self.broker.send(&self.controller, &envelope);
+            }
         }
     }
 
     fn poll_request(&mut self) -> Option<(CellId, Request)> {
         self.requests.pop_front().map(|request| (self.cell, request))
+    }
+
+    fn set_in_service(&mut self, _: CellId, in_service: bool) {
+        self.on_the_air = in_service;
     }
 
     fn shut_down(&mut self) {

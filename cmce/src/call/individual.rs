@@ -1,36 +1,56 @@
 //! Paging, alerting and answering in an individual call (14.5.1.1), and what its parties may ask
 //! for while it lasts.
 
-use clearway_air::sap::Delivery;
 use clearway_air::{Bits, Channel, Crv, Mni, Tsi};
 
 use super::signal::How;
-use super::{Call, Entry, User, timers};
+use super::{Call, Entry, Release, User, timers};
 use crate::context::{Cx, Step};
 use crate::events::Phase;
-use crate::pdu::{BasicService, Communication, DAlert, DInfo, Modify, SetupTimeout};
+use crate::pdu::{BasicService, Cause, Communication, DAlert, DInfo, Modify, SetupTimeout};
 use crate::peer::{Flow, Offer};
 use crate::policy::admission::Place;
 use crate::policy::priority;
 use crate::ss::SsDownlink;
 
+/// The pages that may still be acknowledged, and the cause to give if none is.
+#[derive(Debug, Default)]
+pub(super) struct Pages {
+    open: usize,
+    pub failure: Cause,
+}
+
 impl Call {
     /// Pages the called user on the channel that it is thought to be on, and in the other cells of
     /// its location area. The channel is assigned only when it has answered (14.5.3.1).
-    pub(crate) fn page(&mut self, cx: &mut Cx, called: User) {
-        (self.phase, self.deadline) = (Phase::Paging, cx.in_seconds(timers::PAGING));
+    pub(crate) fn page(&mut self, cx: &mut Cx, called: User, seems_busy: bool) {
+        let patience =
+            if seems_busy && self.displaces.is_none() { timers::PAGING_THE_BUSY } else { timers::PAGING };
+        (self.phase, self.deadline) = (Phase::Paging, cx.in_seconds(patience));
         self.terms.duplex &= cx.roster.can_duplex(called.ssi);
         self.retain(cx, called.tsi, None);
         self.expect(cx, called, Entry::ConnectAck);
         let mut cells = cx.roster.location_area(called.place.cell);
         cells.retain(|&cell| cx.channels.in_service(cell) && self.admits(cx, called.tsi, cell));
-        self.pages.0 = cells.len();
+        self.pages =
+            Pages { open: cells.len(), failure: if seems_busy { Cause::BUSY } else { Cause::UNREACHABLE } };
         let setup = self.d_setup(cx).into();
         for cell in cells {
             let channel = if cell == called.place.cell { called.place.channel } else { Channel::MCCH };
-            let how =
-                How { delivery: Delivery::Acknowledged { elsewhere: None }, step: Step::Page, ..How::ONCE };
-            self.post(cx, Place { cell, channel }, called.ssi, &setup, how);
+
+            self.post(cx, Place { cell, channel }, called.ssi, &setup, How::acknowledged(Step::Page));
+        }
+    }
+
+    /// Layer 2 has delivered a page, or given up on it.
+    pub(super) fn paged(&mut self, cx: &mut Cx, acknowledged: bool) {
+        if acknowledged {
+            self.deadline = cx.in_seconds(timers::PAGING);
+            return;
+        }
+        self.pages.open = self.pages.open.saturating_sub(1);
+        if self.pages.open == 0 {
+            self.release(cx, Release::because(self.pages.failure));
         }
     }
 

@@ -29,6 +29,7 @@ use clearway_air::sap::{Assignment, UserData};
 use clearway_air::{CallId, CellId, Channel, Crv, Mni, Priority, SlotTime, Ssi, Tsi, UsageMarker};
 
 use self::floor::{Floor, Talker};
+use self::individual::Pages;
 use self::poll::Poll;
 pub(crate) use self::release::Release;
 pub(crate) use self::restore::refuse_restoration;
@@ -36,7 +37,7 @@ pub(crate) use self::trunk::bind;
 use crate::channels::Ticket;
 use crate::context::{Cx, Effect, World};
 use crate::events::{CallView, Event, Explanation, Phase};
-use crate::pdu::{Cause, Communication, Notification, SsBits};
+use crate::pdu::{Communication, Notification, SsBits};
 use crate::peer::{CallRef, Terms};
 use crate::policy::admission::Place;
 
@@ -129,8 +130,7 @@ pub(crate) struct Call {
     pub held: Option<Held>,
     /// The call that the called user will be taken from if it answers (rule V8).
     pub displaces: Option<CallId>,
-    /// Pages that may still be acknowledged, and the cause if none is.
-    pub pages: (usize, Cause),
+
     /// For the next PDU to the caller.
     pub notice: Option<Notification>,
     /// The basic service is not the one that the caller asked for.
@@ -143,6 +143,7 @@ pub(crate) struct Call {
     connected_at: Option<SlotTime>,
     connection_reported: bool,
     reassured_at: SlotTime,
+    pages: Pages,
     poll: Poll,
     /// The over that an echo call has recorded.
     recording: VecDeque<UserData>,
@@ -165,7 +166,7 @@ impl Call {
             trunks: Vec::new(),
             held: None,
             displaces: None,
-            pages: (0, Cause::UNREACHABLE),
+            pages: Pages::default(),
             notice: None,
             modified: false,
             redirected: false,

@@ -7,7 +7,7 @@ use clearway_air::{Location, Mni, SlotTime, Tsi};
 
 use super::signal::How;
 use super::{Call, Release};
-use crate::context::{Cx, Step};
+use crate::context::Cx;
 use crate::events::{AreaFlow, Phase};
 use crate::pdu::{Cause, DInfo};
 use crate::peer::Flow;
@@ -135,7 +135,7 @@ impl Call {
     pub(super) fn report_poll(&self, cx: &mut Cx) {
         if let (Some(caller), Some(_)) = (self.member(self.terms.caller), self.poll.result) {
             let info = DInfo { poll_number: self.poll.result, ..self.d_info() };
-            self.tell(cx, caller.user, info, How { step: Step::Other, ..How::ONCE });
+            self.tell(cx, caller.user, info, How::ONCE);
         }
     }
 }

@@ -5,7 +5,7 @@ use clearway_air::{Channel, Location, SlotTime, Ssi};
 
 use super::floor::Talker;
 use super::signal::How;
-use super::{Call, Entry, Leg, Member, Release, User, timers};
+use super::{Call, Entry, Leg, Member, User, timers};
 use crate::context::{Cx, Effect, Step};
 use crate::events::{Event, Phase};
 use crate::pdu::{
@@ -309,12 +309,7 @@ impl Call {
                     self.report_connection(cx, Some(slot));
                 }
             }
-            (Step::Page, _) if !reached && self.phase == Phase::Paging => {
-                self.pages.0 = self.pages.0.saturating_sub(1);
-                if self.pages.0 == 0 {
-                    self.release(cx, Release::because(self.pages.1));
-                }
-            }
+            (Step::Page, _) if self.phase == Phase::Paging => self.paged(cx, reached),
             _ => {}
         }
     }

@@ -10,6 +10,8 @@ use crate::pdu::Cause;
 
 /// Beyond the LLC's tries on a busy traffic channel.
 pub(super) const PAGING: f64 = 10.0;
+/// Three tries, for one who is probably listening to a group.
+pub(super) const PAGING_THE_BUSY: f64 = 0.75;
 /// Inside the caller's T302.
 pub(super) const RINGING: f64 = 55.0;
 /// For another network's first answer, and between its later ones.
@@ -43,7 +45,7 @@ impl Call {
         // An emergency call waits for as long as its caller does.
         let patient = self.terms.priority == Priority::EMERGENCY;
         match self.phase {
-            Phase::Paging if expired => self.release(cx, Release::because(self.pages.1)),
+            Phase::Paging if expired => self.release(cx, Release::because(self.pages.failure)),
             Phase::Ringing if expired => self.release(cx, Release::because(Cause::TIMER)),
             Phase::Remote if expired => self.release(cx, Release::because(Cause::UNREACHABLE)),
             Phase::Admitting if expired && !patient && !self.tickets.is_empty() => {

@@ -113,9 +113,8 @@ impl Switch {
             new.release(cx, Release::because(Cause::UNREACHABLE));
         } else {
             // A presumed listener is paged on the control channel: it answers if it has left its group's call.
-            new.pages.1 = if is_busy { Cause::BUSY } else { Cause::UNREACHABLE };
             new.displaces = displaced;
-            new.page(cx, User { tsi, ssi, place: Place { cell, channel } });
+            new.page(cx, User { tsi, ssi, place: Place { cell, channel } }, is_busy);
         }
     }
 

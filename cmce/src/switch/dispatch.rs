@@ -1,6 +1,6 @@
 //! Hands each uplink call PDU to its call, and refuses those that have none.
 
-use clearway_air::{CallId, SlotTime};
+use clearway_air::{CallId, Location, SlotTime};
 
 use super::Switch;
 use crate::call::floor::Ending;
@@ -45,7 +45,8 @@ impl Switch {
         let on_its_channel =
             call.group.is_some() && call.legs.iter().any(|leg| leg.open && leg.place == user.place);
         let attached = || call.group.is_some_and(|group| cx.roster.groups(user.ssi).contains(&group));
-        let belongs = call.member(user.tsi).is_some() || on_its_channel || attached();
+        let is_registered = matches!(cx.roster.locate(user.tsi), Location::Here { .. });
+        let belongs = call.member(user.tsi).is_some() || (on_its_channel && is_registered) || attached();
         (belongs && (call.is_individual() || call.admits(cx, user.tsi, user.place.cell))).then_some(named)
     }
 
