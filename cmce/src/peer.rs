@@ -124,6 +124,8 @@ pub(crate) enum Flow {
     /// This network has its channel.
     Ready(Offer),
     Queued,
+    /// Draws a release from a network that no longer has the call.
+    Alive,
     Retention {
         side: usize,
         crv: Crv,

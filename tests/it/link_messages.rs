@@ -6,10 +6,12 @@ use clearway_air::{BurstQuality, CellId, Channel, Layer3, Mni, Priority, SlotTim
 use clearway_bsc::runtime::Control;
 use clearway_bsc::{Controller, Site};
 use clearway_cmce::pdu::{
-    BasicService, Cause, CmceDownlink, CmceUplink, Communication, Demand, Party, UConnect, UDisconnect, USetup, UStatus, UTxDemand,
+    BasicService, Cause, CmceDownlink, CmceUplink, Communication, Demand, Party, UConnect, UDisconnect,
+    USetup, UStatus, UTxDemand,
 };
 use clearway_mobility::pdu::{
-    DMleSysinfo, GroupAddress, GroupRequest, GroupUplink, MmUplink, ServiceDetails, UAttachDetach, ULocationUpdateDemand, UpdateType,
+    DMleSysinfo, GroupAddress, GroupRequest, GroupUplink, MmUplink, ServiceDetails, UAttachDetach,
+    ULocationUpdateDemand, UpdateType,
 };
 use clearway_sdr_config::Config;
 use rand::rngs::SmallRng;
@@ -49,33 +51,61 @@ fn act(controller: &mut Controller, random: &mut SmallRng) {
         (1, _) => {
             let kind = *[Communication::Group, Communication::AcknowledgedGroup].choose(random).unwrap();
             let called = Party::Tsi { ssi: group, extension };
-            from(user, &CmceUplink::from(USetup { basic_service: BasicService::speech(kind), called, ..setup }))
+            from(
+                user,
+                &CmceUplink::from(USetup { basic_service: BasicService::speech(kind), called, ..setup }),
+            )
         }
         (2, _) => from(user, &CmceUplink::from(USetup { called: other, duplex: random.random(), ..setup })),
-        (3, Some(call)) => from(call.called.ssi.0, &CmceUplink::from(UConnect { call_id: call.call, duplex: true, ..Default::default() })),
-        (4, Some(call)) => from(user, &CmceUplink::from(UTxDemand { call_id: call.call, demand: Demand::Emergency, ..Default::default() })),
-        (5, Some(call)) => from(user, &CmceUplink::from(UDisconnect { call_id: call.call, ..Default::default() })),
+        (3, Some(call)) => from(
+            call.called.ssi.0,
+            &CmceUplink::from(UConnect { call_id: call.call, duplex: true, ..Default::default() }),
+        ),
+        (4, Some(call)) => from(
+            user,
+            &CmceUplink::from(UTxDemand {
+                call_id: call.call,
+                demand: Demand::Emergency,
+                ..Default::default()
+            }),
+        ),
+        (5, Some(call)) => {
+            from(user, &CmceUplink::from(UDisconnect { call_id: call.call, ..Default::default() }))
+        }
         (6, _) => {
-            let demand = ULocationUpdateDemand { update_type: UpdateType::Demand, ssi: Some(Ssi(7)), address_extension: Some(extension), ..Default::default() };
+            let demand = ULocationUpdateDemand {
+                update_type: UpdateType::Demand,
+                ssi: Some(Ssi(7)),
+                address_extension: Some(extension),
+                ..Default::default()
+            };
             from(0xf0_0100, &MmUplink::from(demand))
         }
-        _ => from(user, &CmceUplink::from(UStatus { called: other, status: random.random(), ..Default::default() })),
+        _ => from(
+            user,
+            &CmceUplink::from(UStatus { called: other, status: random.random(), ..Default::default() }),
+        ),
     };
     controller.handle_indication(CellId(0), &indication);
 }
 
 /// Changes one value somewhere inside.
 fn damage(value: &mut Value, random: &mut SmallRng) {
-    let inner = match value {
-        Value::Object(fields) if !fields.is_empty() => fields.values_mut().collect(),
-        Value::Array(items) if !items.is_empty() => items.iter_mut().collect(),
-        _ => Vec::new(),
-    };
-    let count = inner.len();
-    match inner.into_iter().nth(random.random_range(0..count.max(1))) {
-        Some(inner) => damage(inner, random),
-        None if value.is_boolean() => *value = random.random::<bool>().into(),
-        None => *value = (*[0, 1, 2, 77, 255, 65_535, u64::from(u32::MAX), u64::MAX].choose(random).unwrap()).into(),
+    let pick = random.random_range(0..usize::MAX);
+    match value {
+        Value::Object(fields) => {
+            let index = pick % fields.len().max(1);
+            fields.values_mut().nth(index).into_iter().for_each(|inner| damage(inner, random));
+        }
+        Value::Array(items) if !items.is_empty() => {
+            let index = pick % items.len();
+            damage(&mut items[index], random);
+        }
+        Value::Bool(flag) => *flag ^= true,
+        _ => {
+            *value =
+                (*[0, 1, 2, 77, 255, 65_535, u64::from(u32::MAX), u64::MAX].choose(random).unwrap()).into()
+        }
     }
 }
 
@@ -95,8 +125,14 @@ fn damaged_messages_are_counted_and_leak_no_channel() {
                 }
                 while let Some((cell, request)) = ends[end].poll_request() {
                     let Request::Send(message) = request else { continue };
-                    let outcome = if let Delivery::Acknowledged { .. } = message.delivery { Outcome::Acknowledged } else { Outcome::Sent };
-                    message.handle.inspect(|&handle| ends[end].handle_indication(cell, &Indication::Report(handle, outcome, now)));
+                    let outcome = if let Delivery::Acknowledged { .. } = message.delivery {
+                        Outcome::Acknowledged
+                    } else {
+                        Outcome::Sent
+                    };
+                    message.handle.inspect(|&handle| {
+                        ends[end].handle_indication(cell, &Indication::Report(handle, outcome, now))
+                    });
                 }
                 while let Some((_, message)) = ends[end].poll_peer() {
                     let mut json = serde_json::to_value(message).unwrap();
@@ -107,14 +143,22 @@ fn damaged_messages_are_counted_and_leak_no_channel() {
                     }
                 }
             }
-            crossing += ends[0].snapshot().calls.iter().filter(|call| !call.networks.is_empty() && !call.places.is_empty()).count();
+            crossing += ends[0]
+                .snapshot()
+                .calls
+                .iter()
+                .filter(|call| !call.networks.is_empty() && !call.places.is_empty())
+                .count();
         }
         for snapshot in ends.map(|end| end.snapshot()) {
             assert_eq!((snapshot.calls, snapshot.links[0].up), (vec![], true), "seed {seed}");
             counted += snapshot.malformed_link_messages;
         }
     }
-    assert!(counted > 20 && crossing > 1000, "too tame to prove much: {counted} counted, {crossing} frames with calls across");
+    assert!(
+        counted > 20 && crossing > 1000,
+        "too tame to prove much: {counted} counted, {crossing} frames with calls across"
+    );
 }
 
 #[test]
@@ -129,5 +173,7 @@ fn a_site_without_its_controller_says_so_and_refuses_calls() {
 
     site.handle_indication(CellId(0), &from(1, &CmceUplink::from(USetup::default())));
     let Some((_, Request::Send(answer))) = site.poll_request() else { panic!("no answer") };
-    assert!(matches!(CmceDownlink::from_sdu(&answer.sdu), Ok(CmceDownlink::Release(release)) if release.cause == Cause::NOT_AVAILABLE));
+    assert!(
+        matches!(CmceDownlink::from_sdu(&answer.sdu), Ok(CmceDownlink::Release(release)) if release.cause == Cause::NOT_AVAILABLE)
+    );
 }

@@ -143,6 +143,7 @@ pub(crate) struct Call {
     connected_at: Option<SlotTime>,
     connection_reported: bool,
     reassured_at: SlotTime,
+    alive_at: SlotTime,
     pages: Pages,
     poll: Poll,
     /// The over that an echo call has recorded.
@@ -176,6 +177,7 @@ impl Call {
             connected_at: None,
             connection_reported: false,
             reassured_at: world.now,
+            alive_at: world.now,
             poll: Poll::default(),
             recording: VecDeque::new(),
         }

@@ -7,6 +7,7 @@ use super::{Call, Release};
 use crate::context::Cx;
 use crate::events::Phase;
 use crate::pdu::Cause;
+use crate::peer::Flow;
 
 /// Beyond the LLC's tries on a busy traffic channel.
 pub(super) const PAGING: f64 = 10.0;
@@ -17,6 +18,8 @@ pub(super) const RINGING: f64 = 55.0;
 /// For another network's first answer, and between its later ones.
 pub(super) const REMOTE_ANSWER: f64 = 12.0;
 pub(super) const REMOTE_PROGRESS: f64 = 30.0;
+/// How often the other networks are asked whether they still have the call.
+const ALIVE: f64 = 10.0;
 /// Inside T301, after which a called party that has answered gives up.
 const REASSURANCE: f64 = 20.0;
 const LATE_ENTRY: u64 = 2 * SlotTime::MULTIFRAME;
@@ -61,6 +64,10 @@ impl Call {
                 self.tick_length(cx);
             }
             _ => {}
+        }
+        if self.phase == Phase::Active && cx.has_passed(ALIVE, self.alive_at) {
+            self.alive_at = cx.now;
+            self.pass_on(cx, None, &Flow::Alive);
         }
         if !self.tickets.is_empty() && cx.has_passed(REASSURANCE, self.reassured_at) {
             self.queued(cx, true);

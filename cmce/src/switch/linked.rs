@@ -67,7 +67,7 @@ impl Switch {
             }
             (flow, Some(call)) => call.handle_flow(cx, from, flow),
             (Flow::Release { .. } | Flow::Speech(..), None) => {}
-            (_, None) => refuse(cx, from, reference, Release::because(Cause::INVALID_CALL_ID), false),
+            (_, None) => refuse(cx, from, reference, Release::because(Cause::UNREACHABLE), false),
         }
         true
     }
