@@ -1,15 +1,24 @@
 BUILD_PACKAGES = g++ pkg-config libsoapysdr-dev
-TEST_PACKAGES = $(BUILD_PACKAGES) nats-server openssl shellcheck tshark
+TEST_PACKAGES = $(BUILD_PACKAGES) chromium dpkg-dev nats-server openssl shellcheck tshark
+TARGET = $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: demo test
+.PHONY: deb demo test
 
 demo:
 	@scripts/need-packages $(BUILD_PACKAGES)
 	cargo run --release --locked -- demo $(ARGS)
 
+deb:
+	@scripts/need-packages $(BUILD_PACKAGES) dpkg-dev
+	cargo build --release --locked
+	scripts/build-deb $(TARGET)/release/clearway $(TARGET)/debian
+
 test:
 	@scripts/need-packages $(TEST_PACKAGES)
+	@command -v npm >/dev/null || scripts/need-packages nodejs npm
+	cd console && npm ci --ignore-scripts --no-audit --no-fund && npm run check
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
-	shellcheck .ci/run $$(grep -l '^#!.*sh' scripts/*)
+	shellcheck .ci/run $$(grep -l '^#!.*sh' scripts/* packaging/*)
 	cargo test --workspace --locked
+	cd console && CLEARWAY=$(abspath $(TARGET))/debug/clearway npm test

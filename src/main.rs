@@ -13,6 +13,7 @@ mod failure;
 mod import;
 mod init;
 mod logging;
+mod manual;
 mod operator;
 mod radios;
 mod run;
@@ -25,8 +26,12 @@ use clap::{Parser, Subcommand};
 
 use crate::failure::{Failure, Outcome};
 
+const EXIT_STATUS: &str =
+    "The exit status is 0 for success, 1 for a failed run or expectation, and 2 for bad input.
+Transmitting needs a licence or a shielded set-up.";
+
 #[derive(Parser)]
-#[command(version, about)]
+#[command(version, about, after_long_help = EXIT_STATUS)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -61,6 +66,10 @@ enum Command {
     Bench(bench::Args),
     /// Watch and work a running station through its control API
     Ctl(ctl::Args),
+    /// Print a completion script for a shell
+    Completions(manual::CompletionArgs),
+    /// Write the manual pages
+    Manual(manual::ManualArgs),
 }
 
 impl Command {
@@ -78,6 +87,8 @@ impl Command {
             Self::Bench(args) => bench::run(args),
             Self::Decode(args) => decode::run(args),
             Self::Ctl(args) => ctl::run(args),
+            Self::Completions(args) => manual::completions(args),
+            Self::Manual(args) => manual::pages(args),
         }
     }
 

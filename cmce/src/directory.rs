@@ -173,6 +173,15 @@ impl Directory {
             .filter(|(run, defined)| *defined || self.role(run.first).is_some())
     }
 
+    /// Only our own identities have names here.
+    pub fn name(&self, identity: Tsi) -> Option<&str> {
+        match self.get(Facet::Name, identity.ssi) {
+            _ if identity.mni != self.home => None,
+            Some(Value::Name(name)) => Some(name),
+            _ => (identity.ssi == crate::OPERATOR).then_some("Operator"),
+        }
+    }
+
     pub fn role(&self, ssi: Ssi) -> Option<Role> {
         match self.get(Facet::Role, ssi) {
             Some(Value::Role(role)) => Some(*role),

@@ -53,6 +53,15 @@ function simulated(model, { issi, group, state }) {
   ];
 }
 
+/** The log's line, with names for the numbers of cells and identities. @param {Model} model @param {Status} status @param {string} line */
+function withNames(model, { network, cells }, line) {
+  const numbers = new RegExp(`\\bcell (\\d+)( carrier \\d+)?|\\b${network.mcc}-${network.mnc}-(\\d+)`, "g");
+  return line.replace(numbers, (_, cell, carrier, ssi) => {
+    if (ssi) return model.names.get(Number(ssi)) ?? ssi;
+    return cells[cell].name + (cells[cell].carriers.length > 1 ? (carrier ?? "") : "");
+  });
+}
+
 /** @param {Model} model @param {Status} status */
 export function drawActions(model, status) {
   const names = status.cells.map(({ name }) => name);
@@ -64,8 +73,7 @@ export function drawActions(model, status) {
 
   const { news } = model;
   show(byId("feed"), news[0]?.event.seq, () => news.map(({ event, ruling }) => {
-    const home = new RegExp(`\\b${status.network.mcc}-${status.network.mnc}-(\\d+)`, "g");
-    const line = "text" in event ? event.line : event.line.split("; call ")[0].replace(home, (_, ssi) => model.names.get(Number(ssi)) ?? ssi);
+    const line = "text" in event ? event.line : withNames(model, status, event.line.split("; call ")[0]);
     const choose = () => ruling && (model.chosen = { call: ruling.call, ruling });
     return h("li", { class: `${event.event}${ruling ? " link" : ""}`, pointerdown: choose }, h("time", {}, clock(event.time)), h("span", {}, line));
   }));

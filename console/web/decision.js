@@ -74,8 +74,10 @@ function ladder(model, { view }, signals) {
     const [y, side] = [50 + index * step, call === view.call ? own : other];
     const [from, to] = uplink ? [side, station] : [station, side];
     const back = Math.sign(from - to) * 9;
+    // A message has arrived when its slot ends. The request itself is the origin.
+    const elapsed = slot > view.requested_at ? slot + 1 - view.requested_at : 0;
     return svg("g", { class: side === own ? "rung" : "rung victim" },
-      svg("text", { x: 78, y: y + 4, class: "time" }, `${model.milliseconds(slot - view.requested_at)} ms`),
+      svg("text", { x: 78, y: y + 4, class: "time" }, `${model.milliseconds(elapsed)} ms`),
       svg("path", { d: `M${from} ${y}H${to}m${back} -4L${to} ${y}l${back} 4` }),
       svg("text", { x: (from + to) / 2, y: y - 7 }, `${pdu} `, svg("tspan", {}, `${uplink ? "from" : "to"} ${party}`)));
   });

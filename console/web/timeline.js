@@ -8,7 +8,7 @@ import { laneOf, rank } from "./model.js";
 /** The share of the width that lies before the present. */
 const PAST = 0.985;
 const QUEUE_ROWS = 4;
-const MARKS = { grant: ["●", "Granted"], queue: ["…", "Queued"], preempt: ["⚡", "Pre-empted"] };
+const MARKS = { queue: ["…", "Queued"], preempt: ["⚡", "Pre-empted"] };
 
 const root = byId("timeline");
 const span = byId("span", HTMLSelectElement);
@@ -127,9 +127,9 @@ export function drawTimeline(model, status) {
     bar.style.setProperty("--row", String(rows.get(segment) ?? 0));
     if (!queued) layers.replaceChildren(...overlays(segment, call.warnings, "warning"), ...overlays(segment, call.overs, "over"));
 
-    for (const ruling of call.rulings.filter((one) => markLane(one) === segment.lane && one.decision.plan !== "grant")) {
+    for (const ruling of call.rulings.filter((one) => markLane(one) === segment.lane)) {
       const { plan, slot, warning } = ruling.decision;
-      if (slot < start || slot > now) continue;
+      if (plan === "grant" || slot < start || slot > now) continue;
       const [sign, word] = warning ? ["!", "Warned"] : MARKS[plan];
       const mark = element(ruling, lanes.get(segment.lane), () =>
         h("button", { class: `mark ${plan}`, "aria-label": `${word}: why?`, title: `${word}: why?`, click: () => (model.chosen = { call, ruling }) }, sign));

@@ -30,6 +30,7 @@ mod tap;
 
 pub use action::{Action, DataRate, Dial, ManagedService, Management, Text, Who};
 pub use event::{Event, Seen};
+pub use handset::HandsetState;
 pub use load::{LoadReport, Prediction, PriorityReport};
 pub use medium::RadioSetting;
 pub use player::{Player, Verdict};

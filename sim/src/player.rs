@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::action::Action;
 use crate::channel::{Air, ModemId};
 use crate::event::{Event, Seen, rounded};
-use crate::handset::{Antenna, Handset};
+use crate::handset::{Antenna, Handset, HandsetState};
 use crate::load::{Generator, LoadReport, PriorityReport};
 use crate::scenario::{AirKind, Deed, Scenario};
 
@@ -159,6 +159,10 @@ impl Player {
         let at = checked.map_err(|invalid| format!("{}; {}", invalid.problem, invalid.remedy))?;
         self.injected.push((at, action));
         Ok(())
+    }
+
+    pub fn states(&self) -> Vec<HandsetState> {
+        self.handsets.iter().map(Handset::state).collect()
     }
 
     /// The events since the last call.

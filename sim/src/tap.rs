@@ -2,7 +2,7 @@
 
 use clearway_air::{DownlinkSlot, UplinkSlot};
 use clearway_bsc::{Controller, Event};
-use clearway_phy::Sample;
+use clearway_phy::{Receiver, Sample};
 
 /// `cell` is a position among all the cells of the scenario.
 pub trait Tap {
@@ -20,6 +20,9 @@ pub trait Tap {
 
     /// The text of a `say` step.
     fn caption(&mut self, _text: &str) {}
+
+    /// The base station's receiver before each slot, on air made of samples.
+    fn receiver(&mut self, _cell: usize, _receiver: &mut Receiver) {}
 
     /// What the transmitter sends, on air made of samples.
     fn samples(&mut self, _cell: usize, _samples: &[Sample]) {}

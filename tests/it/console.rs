@@ -69,7 +69,10 @@ impl Station {
 
     /// The words of `line` are separated by spaces.
     fn ctl(&self, line: &str) -> Ran {
-        clearway_in(Path::new("."), ["ctl", "--url", &self.address, "--token", TOKEN].into_iter().chain(line.split(' ')))
+        clearway_in(
+            Path::new("."),
+            ["ctl", "--url", &self.address, "--token", TOKEN].into_iter().chain(line.split(' ')),
+        )
     }
 
     #[track_caller]
@@ -79,17 +82,32 @@ impl Station {
 
     fn entry(&self, id: u32) -> Value {
         let rows = self.json("directory");
-        rows.as_array().unwrap().iter().find(|row| row["first"] == id).map_or(Value::Null, |row| row["entry"].clone())
+        rows.as_array()
+            .unwrap()
+            .iter()
+            .find(|row| row["first"] == id)
+            .map_or(Value::Null, |row| row["entry"].clone())
     }
 
     /// `head` replaces a header of the same name.
     fn send(&self, request: &str, head: &str, body: &str) -> TcpStream {
-        let usual = [format!("host: {}", self.address), format!("authorization: Bearer {TOKEN}"), format!("content-length: {}", body.len())];
-        let kept = usual.iter().map(String::as_str).chain(["content-type: application/json", "connection: close"]);
-        let headers = kept.filter(|line| line.split(':').next() != head.split(':').next()).chain([head].into_iter().filter(|head| !head.is_empty()));
+        let usual = [
+            format!("host: {}", self.address),
+            format!("authorization: Bearer {TOKEN}"),
+            format!("content-length: {}", body.len()),
+        ];
+        let kept =
+            usual.iter().map(String::as_str).chain(["content-type: application/json", "connection: close"]);
+        let headers = kept
+            .filter(|line| line.split(':').next() != head.split(':').next())
+            .chain([head].into_iter().filter(|head| !head.is_empty()));
         let mut stream = TcpStream::connect(&self.address).unwrap();
         // The station may refuse before it has read it all.
-        _ = write!(stream, "{request} HTTP/1.1\r\n{}\r\n\r\n{body}", headers.collect::<Vec<_>>().join("\r\n"));
+        _ = write!(
+            stream,
+            "{request} HTTP/1.1\r\n{}\r\n\r\n{body}",
+            headers.collect::<Vec<_>>().join("\r\n")
+        );
         stream
     }
 
@@ -108,12 +126,20 @@ fn strangers_and_oversized_requests_are_refused() {
     let own_origin = format!("origin: http://{}", station.address);
     assert_eq!(["", "host: localhost", &own_origin].map(status), [200; 3]);
     assert_eq!(["authorization: Bearer wrong", "authorization: Bearer "].map(status), [401; 2]);
-    let foreign = ["host: rebound.invalid", "origin: http://rebound.invalid", "origin: null", "sec-fetch-site: cross-site"];
+    let foreign = [
+        "host: rebound.invalid",
+        "origin: http://rebound.invalid",
+        "origin: null",
+        "sec-fetch-site: cross-site",
+    ];
     assert_eq!(foreign.map(status), [403; 4]);
     assert_eq!(station.status_of("GET /metrics", "authorization: none", ""), 401);
     assert_eq!(station.status_of("POST /api/v1/calls", "content-type: text/plain", "{}"), 415);
     assert_eq!(station.status_of("POST /api/v1/texts", "", &" ".repeat((256 << 10) + 1)), 413);
-    assert_eq!(station.status_of("PATCH /api/v1/groups/5", "", &format!("{{\"areas\":{}", "[".repeat(100_000))), 400);
+    assert_eq!(
+        station.status_of("PATCH /api/v1/groups/5", "", &format!("{{\"areas\":{}", "[".repeat(100_000))),
+        400
+    );
     assert_eq!(station.json("calls"), json!([]));
 
     // Every operation that the description has is served.
@@ -136,12 +162,19 @@ fn an_operator_fills_the_cell_and_pre_empts_while_a_client_is_stuck() {
     eventually(|| station.json("calls")[2]["places"][0].as_object().map(drop));
     let call = station.json("call 9001 --priority 15 --seconds 0.5")["call"].clone();
     let records = eventually(|| Some(station.json("records")).filter(|records| records[1].is_object()));
-    assert_eq!([&records[1]["cause"], &records[1]["preempted_by"], &records[0]["priority"]], [&json!(9), &call, &json!(15)]);
+    assert_eq!(
+        [&records[1]["cause"], &records[1]["preempted_by"], &records[0]["priority"]],
+        [&json!(9), &call, &json!(15)]
+    );
     assert!(station.ctl(&format!("explain {call}")).success().out.contains("taken: the least protected"));
     assert!(station.ctl("records --csv").success().out.contains(",\"'=1+1,\"\"x\"\""));
     assert!(!station.ctl("directory").success().out.contains('\u{1b}'));
     let metrics = station.ctl("metrics").success().out;
-    for line in ["clearway_preemptions_total 1", "clearway_channels{cell=\"lab\"} 3", "clearway_radio_up{radio=\"lab\"} 1"] {
+    for line in [
+        "clearway_preemptions_total 1",
+        "clearway_channels{cell=\"lab\"} 3",
+        "clearway_radio_up{radio=\"lab\"} 1",
+    ] {
         assert!(metrics.contains(line), "{line} in {metrics}");
     }
     station.ctl("clear-fillers").success();
@@ -175,9 +208,15 @@ fn a_failed_edit_import_or_reload_changes_nothing() {
     station.ctl(&format!("import {}", sheet.display())).success();
     station.ctl("set subscriber 101 data.ppc= crv.max=2").success();
     let crv = json!({"default": 0, "max": 2});
-    assert_eq!(station.entry(101), json!({"id": 101, "speech": {"ppc": 14, "crv": crv}, "data": {"crv": crv}}));
+    assert_eq!(
+        station.entry(101),
+        json!({"id": 101, "speech": {"ppc": 14, "crv": crv}, "data": {"crv": crv}})
+    );
     station.ctl("reset 101").success();
-    assert_eq!([101, 102].map(|id| station.entry(id)), [json!({"id": 101, "ppc": 14}), json!({"id": 102, "name": "B"})]);
+    assert_eq!(
+        [101, 102].map(|id| station.entry(id)),
+        [json!({"id": 101, "ppc": 14}), json!({"id": 102, "name": "B"})]
+    );
 }
 
 const HANDSETS: &str = r#"
@@ -193,10 +232,11 @@ groups = [9001]
 
 #[test]
 fn what_was_acknowledged_outlives_kill_9_and_handsets_are_served_again() {
-    let config = CONFIG.replace("driver=clearway", "driver=clearway,socket=air").replace("id = 101", "id = '101-102'");
+    let config =
+        CONFIG.replace("driver=clearway", "driver=clearway,socket=air").replace("id = 101", "id = '101-102'");
     let folder = folder(&config);
     fs::write(folder.path().join("air.toml"), config.replace("radio =", "# ") + HANDSETS).unwrap();
-    let mut air = Process::start(folder.path(), &["air", "air.toml", "--socket", "air", "--json", "--lenient"]);
+    let _air = Process::start(folder.path(), &["air", "air.toml", "--socket", "air", "--json", "--lenient"]);
     let station = Station::start(folder.path());
     eventually(|| (station.json("handsets")[1]["groups"] == json!([9001])).then_some(()));
     station.ctl("set subscriber 101 ppc=14").success();
@@ -205,9 +245,12 @@ fn what_was_acknowledged_outlives_kill_9_and_handsets_are_served_again() {
     let station = Station::start(folder.path());
     assert_eq!(station.entry(101)["ppc"], 14);
     assert_eq!(station.json("handsets")[1]["groups"], json!([9001]));
-    eventually(|| station.json("handsets")[1]["quality"].as_object().map(drop));
-    station.ctl("text 9001 again").success();
-    air.wait_for("again");
+    // The handsets take a while to find the cell again, and miss what is sent before that.
+    eventually(|| {
+        station.ctl("text 9001 again").success();
+        std::thread::sleep(Duration::from_millis(500));
+        fs::read_to_string(folder.path().join("air.out")).unwrap().contains("\"again\"").then_some(())
+    });
 }
 
 #[test]

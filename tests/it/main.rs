@@ -3,9 +3,12 @@
 mod annex_e;
 mod bench;
 mod configure;
+#[cfg(feature = "soapy")]
+mod console;
 mod decode;
 mod link_messages;
 mod links;
+mod package;
 mod program;
 #[cfg(feature = "soapy")]
 mod radio;

@@ -10,9 +10,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::SystemTime;
 
-use clearway_air::{SlotTime, Tsi};
+use clearway_air::SlotTime;
 use clearway_cmce::ss::Ticket;
-use clearway_cmce::{CallRecord, Event as CallEvent, Facet, Value as Setting};
+use clearway_cmce::{CallRecord, Event as CallEvent};
 use clearway_sdr_config::Config;
 use crossbeam_channel::{Receiver, Sender, TrySendError, bounded};
 use serde_json::json;
@@ -91,16 +91,12 @@ fn stored_record(controller: &Controller, record: &CallRecord, now: f64) -> serd
     let time =
         |slot: SlotTime| ((now - SlotTime(controller.now().since(slot)).seconds()) * 1e3).round() / 1e3;
     let directory = controller.directory();
-    let name = |user: Tsi| match directory.get(Facet::Name, user.ssi) {
-        Some(Setting::Name(name)) if user.mni == directory.home() => Some(name),
-        _ => None,
-    };
     let (mut stored, call) = (json!(record), &record.call);
     stored["requested_time"] = json!(time(call.requested_at));
     stored["connected_time"] = json!(call.connected_at.map(time));
     stored["ended_time"] = json!(time(record.ended_at));
-    stored["caller_name"] = json!(name(call.caller));
-    stored["called_name"] = json!(name(call.called));
+    stored["caller_name"] = json!(directory.name(call.caller));
+    stored["called_name"] = json!(directory.name(call.called));
     stored["reason"] = json!(record.cause.to_string());
     stored
 }

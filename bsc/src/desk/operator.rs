@@ -11,10 +11,9 @@ use serde_json::Value;
 
 use super::Desk;
 use crate::Controller;
-use crate::store::CallLog;
+use crate::store::{CallLog, DISK_PATIENCE};
 
 const CONTROLLER_PATIENCE: Duration = Duration::from_secs(5);
-const DISK_PATIENCE: Duration = Duration::from_secs(30);
 
 pub(super) type Job = Box<dyn FnOnce(&mut Desk, &mut Controller) + Send>;
 

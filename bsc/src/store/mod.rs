@@ -22,7 +22,9 @@ use database::{Batch, Database};
 pub use database::{Placed, StoreError, Stored};
 
 const QUEUE: usize = 4096;
-/// How long a reader, or a station that stops, waits for a stalled disk.
+/// How long an operator waits for a stalled disk.
+pub const DISK_PATIENCE: Duration = Duration::from_secs(30);
+/// The same for a station that stops.
 const PATIENCE: Duration = Duration::from_secs(5);
 
 enum Job {
@@ -113,7 +115,7 @@ impl CallLog {
     pub fn read(&self, before: u64, limit: usize) -> Option<Vec<(u64, Value)>> {
         let (reply, records) = bounded(1);
         self.0.try_send(Job::Read { before, limit, reply }).ok()?;
-        records.recv_timeout(PATIENCE).ok()
+        records.recv_timeout(DISK_PATIENCE).ok()
     }
 }
 

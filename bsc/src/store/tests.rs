@@ -2,7 +2,8 @@ use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 
-use clearway_air::{Mni, SsiRange};
+use clearway_air::{Edition, Mni, SsiRange, Tsi};
+use clearway_cmce::ss::{Assignment, Supplementary};
 use clearway_cmce::{Definition, Directory, Facet, Value as Setting};
 use rusqlite::Connection;
 use serde_json::json;
@@ -162,4 +163,21 @@ fn two_hundred_kills_during_writes_lose_nothing_acknowledged() {
         assert_eq!(stored.len() % 2, 0, "half a commit");
         assert!(stored.len() / 2 > last as usize && pair(last).iter().all(|change| stored.contains(change)));
     }
+}
+
+/// Every later version must still read this file.
+#[test]
+fn a_file_of_schema_1_is_read() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("store.db");
+    fs::copy(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/store-1.db"), &path).unwrap();
+    let (store, stored) = Store::open(Some(&path), 10).unwrap();
+    let handset = Tsi { mni: Mni { mcc: 901, mnc: 9999 }, ssi: Ssi(101) };
+    let owed =
+        Change::Assign(Supplementary::Ppc, ids(500, 599), Some(Assignment::new(Edition::Of2026, true)));
+    assert!(stored.changes.contains(&name(ids(500, 599), "Stewards")) && stored.changes.contains(&owed));
+    let (cell, registration) =
+        stored.registrations.iter().find(|placed| placed.1.handset == handset).unwrap();
+    assert_eq!((cell.as_str(), registration.groups.contains_key(&Ssi(9001))), ("lab", true));
+    assert!(!store.call_log().read(u64::MAX, 1).unwrap().is_empty());
 }

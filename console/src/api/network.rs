@@ -12,7 +12,6 @@ use axum::response::IntoResponse;
 use clearway_air::{SlotTime, Ssi, Tsi};
 use clearway_bsc::runtime::RadioDisplay;
 use clearway_bsc::{Controller, Snapshot};
-use clearway_cmce::{Facet, Value as Setting};
 use serde_json::{Value, json};
 use tokio::sync::Mutex;
 
@@ -34,10 +33,7 @@ struct Reading {
 pub struct StatusCache(Mutex<Option<(Instant, Arc<Reading>)>>);
 
 fn name(controller: &Controller, user: Tsi) -> Option<String> {
-    match controller.directory().get(Facet::Name, user.ssi) {
-        Some(Setting::Name(name)) if user.mni == controller.directory().home() => Some(name.clone()),
-        _ => None,
-    }
+    controller.directory().name(user).map(String::from)
 }
 
 async fn read(app: &Arc<App>) -> Result<Arc<Reading>> {

@@ -62,6 +62,17 @@ pub(crate) trait Antenna {
     fn transmit(&mut self, cell: usize, carrier: u8, burst: &UplinkBurst);
 }
 
+/// What a handset's display shows.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
+pub struct HandsetState {
+    pub issi: Ssi,
+    /// The first group that it is programmed with.
+    pub group: Option<Ssi>,
+    /// `off`, `searching`, `idle`, `calling`, `listening` or `talking`.
+    pub state: &'static str,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Power {
     Off,
@@ -123,6 +134,15 @@ impl Handset {
     /// Whether it is on, registered, and has no call.
     pub fn is_idle(&self) -> bool {
         self.power == Power::On && self.mm.is_registered() && self.calls.is_empty()
+    }
+
+    pub fn state(&self) -> HandsetState {
+        let state = match self.power {
+            Power::On if self.mm.is_registered() => self.calls.activity(),
+            Power::On => "searching",
+            _ => "off",
+        };
+        HandsetState { issi: self.issi(), group: self.codeplug.groups.first().map(|group| group.ssi), state }
     }
 
     /// The network of the serving cell.

@@ -23,6 +23,8 @@ pub struct RadioSetting {
     /// The transmitter's centre, in hertz.
     pub centre: f64,
     pub main_carrier: f64,
+    /// The receiver's centre.
+    pub uplink_centre: f64,
 }
 
 struct CellAir {
@@ -93,6 +95,7 @@ impl Samples {
         Some(RadioSetting {
             sample_rate,
             centre: tuning.downlink,
+            uplink_centre: tuning.uplink,
             main_carrier: scenario.cells[0].site.carriers[0].0 as f64,
         })
     }
@@ -128,6 +131,7 @@ impl Medium for Samples {
         slots.iter().for_each(|slot| cell.receiver.expect(slot));
         let samples = cell.transmitter.modulate(slots);
         tap.samples(index, samples);
+        tap.receiver(index, &mut cell.receiver);
         cell.air.push_downlink(samples);
         let heard = std::iter::from_fn(|| cell.air.next_slot()).find(|slot| slot + 1 >= cell.sent);
         cell.audible = std::mem::replace(&mut cell.on_air, !slots.is_empty())

@@ -152,6 +152,16 @@ impl Calls {
         self.list.is_empty() && self.dial.is_none()
     }
 
+    /// What its user would say that it is doing.
+    pub fn activity(&self) -> &'static str {
+        match self.on_channel() {
+            Some(call) if call.floor == Floor::Talking => "talking",
+            Some(_) => "listening",
+            None if self.is_empty() => "idle",
+            None => "calling",
+        }
+    }
+
     fn on_channel(&self) -> Option<&Call> {
         self.list.iter().find(|call| call.holds_channel)
     }
