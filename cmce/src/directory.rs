@@ -119,6 +119,11 @@ impl Directory {
         self.facets.values_mut().for_each(|layers| layers.defined.set(ids, None));
     }
 
+    /// How many items [`Directory::definitions`] has.
+    pub(crate) fn defined_runs(&self) -> usize {
+        self.facets.values().map(|layers| layers.defined.len()).sum()
+    }
+
     /// All that lies over the provisioning.
     pub fn definitions(&self) -> impl Iterator<Item = Definition> + '_ {
         self.facets.iter().flat_map(|(&facet, layers)| {

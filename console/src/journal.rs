@@ -14,6 +14,8 @@ use crate::metrics::Counts;
 
 /// A client that falls further behind than this sees a jump in `seq`.
 const MOST_EVENTS: usize = 10_000;
+/// Of JSON. A decision in a large cell is long.
+const MOST_EVENT_BYTES: usize = 8 << 20;
 /// Of alarms, and of refusals. The oldest go first.
 const MOST_NOTICES: usize = 100;
 
@@ -52,16 +54,22 @@ pub struct Notices {
 }
 
 #[derive(Default)]
-pub struct Journal {
+struct Recent {
     /// The JSON of each, with its number.
-    events: Mutex<VecDeque<(u64, Arc<str>)>>,
+    events: VecDeque<(u64, Arc<str>)>,
+    bytes: usize,
+}
+
+#[derive(Default)]
+pub struct Journal {
+    recent: Mutex<Recent>,
     notices: Mutex<Notices>,
     newest: watch::Sender<u64>,
     pub counts: Counts,
 }
 
-fn push<T>(ring: &mut VecDeque<T>, most: usize, item: T) {
-    if ring.len() == most {
+fn push<T>(ring: &mut VecDeque<T>, item: T) {
+    if ring.len() == MOST_NOTICES {
         ring.pop_front();
     }
     ring.push_back(item);
@@ -73,11 +81,12 @@ impl Journal {
         self.counts.count(event);
         self.notices().note(seq, time, event);
         if let Ok(json) = serde_json::to_string(&Numbered { seq, time, event, line: event.to_string() }) {
-            push(
-                &mut self.events.lock().unwrap_or_else(PoisonError::into_inner),
-                MOST_EVENTS,
-                (seq, json.into()),
-            );
+            let Recent { events, bytes } = &mut *self.recent.lock().unwrap_or_else(PoisonError::into_inner);
+            *bytes += json.len();
+            events.push_back((seq, json.into()));
+            while events.len() > MOST_EVENTS || *bytes > MOST_EVENT_BYTES {
+                *bytes -= events.pop_front().map_or(*bytes, |(_, json)| json.len());
+            }
         }
         self.newest.send_replace(seq);
     }
@@ -92,7 +101,7 @@ impl Journal {
 
     /// The oldest events that are numbered above `seq`.
     pub fn after(&self, seq: u64, limit: usize) -> Vec<(u64, Arc<str>)> {
-        let events = self.events.lock().unwrap_or_else(PoisonError::into_inner);
+        let events = &self.recent.lock().unwrap_or_else(PoisonError::into_inner).events;
         events.range(events.partition_point(|event| event.0 <= seq)..).take(limit).cloned().collect()
     }
 
@@ -107,7 +116,7 @@ impl Notices {
         let (handset, group, reason) = match &event.what {
             &Happening::Call(CallEvent::Alarm { alarm, user, call }) => {
                 self.alarms.retain(|old| (old.alarm, old.user) != (alarm, user));
-                return push(&mut self.alarms, MOST_NOTICES, RaisedAlarm { id, time, alarm, user, call });
+                return push(&mut self.alarms, RaisedAlarm { id, time, alarm, user, call });
             }
             Happening::Mobility(MobilityEvent::Registered { handset, .. }) => {
                 return self.refusals.retain(|old| old.handset != *handset || old.group.is_some());
@@ -121,7 +130,7 @@ impl Notices {
             _ => return,
         };
         self.refusals.retain(|old| (old.handset, old.group) != (handset, group));
-        push(&mut self.refusals, MOST_NOTICES, Refusal { time, handset, group, reason: reason.into() });
+        push(&mut self.refusals, Refusal { time, handset, group, reason: reason.into() });
     }
 
     /// These identities have been listed or edited, which answers their refusals.

@@ -11,6 +11,7 @@ use crate::{Entry, Fault, Invalid, closest};
 
 /// The header is looked for among this many lines, under a title or notes.
 const HEADER_WITHIN: usize = 20;
+const MOST_ROWS: usize = 200_000;
 const DELIMITERS: [u8; 4] = *b",;\t|";
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -112,6 +113,13 @@ impl Sheet {
         for (line, cells) in records(text, delimiter).filter(|(line, _)| *line > header_line) {
             if cells.iter().all(String::is_empty) || cells == titles {
                 continue;
+            }
+            if rows.len() == MOST_ROWS {
+                let problem = format!("is beyond the limit of {MOST_ROWS} rows");
+                return Err(fault(
+                    line,
+                    Invalid::new("", problem, "split the file, or write runs as ranges"),
+                ));
             }
             let (group, entry) =
                 read_row(&columns, &cells, all_groups).map_err(|invalid| fault(line, invalid))?;

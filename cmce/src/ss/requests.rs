@@ -11,6 +11,9 @@ use super::{
 };
 use crate::{Definition, Facet};
 
+/// With this many runs defined, only the operator can define more, or reset some.
+const MOST_DEFINED_RUNS: usize = 2_000_000;
+
 /// A definition or withdrawal whose outcomes are known, if the disk takes it.
 #[derive(Debug)]
 pub(super) struct Decided {
@@ -95,7 +98,7 @@ impl Management {
         };
         let decided = Decided { requester, request, outcomes };
         let changes = decided.changes(&edits.unwrap_or_default(), service, assign);
-        if changes.is_empty() || !self.has_room() {
+        if changes.is_empty() || !self.has_room() || cx.directory.defined_runs() >= MOST_DEFINED_RUNS {
             self.conclude(decided, false);
         } else {
             self.commit(changes, Some(decided));
