@@ -233,6 +233,12 @@ impl Cmce {
         })
     }
 
+    /// Handsets drop a text whose reference they have just seen, so a restart must not count from
+    /// where the last start did.
+    pub fn number_texts_from(&mut self, reference: u8) {
+        self.last_reference = reference;
+    }
+
     /// Sends a text from the operator. Returns false if it is too long for one message.
     pub fn send_text(&mut self, to: Ssi, text: &str, roster: &dyn Roster) -> bool {
         self.last_reference = self.last_reference.wrapping_add(1);

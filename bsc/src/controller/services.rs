@@ -1,6 +1,7 @@
 //! The controller's side of the supplementary services' management, and of what must be stored.
 
 use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
 
 use clearway_air::{Ssi, SsiRange};
 use clearway_cmce::pdu::{CmceUplink, DFacility};
@@ -69,7 +70,8 @@ impl Controller {
     }
 
     /// Takes up what a store held. From now on, changes wait for that store.
-    pub(crate) fn attach_store(&mut self, stored: Stored, config: &Config) {
+    pub(crate) fn attach_store(&mut self, stored: Stored, config: &Config, clock: Duration) {
+        self.cmce.number_texts_from((clock.as_millis() / 100) as u8);
         self.services.writes = Some(VecDeque::new());
         let (assignments, definitions): (Vec<_>, Vec<_>) =
             stored.changes.into_iter().partition(|c| matches!(c, Change::Assign(..)));

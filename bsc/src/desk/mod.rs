@@ -49,7 +49,7 @@ impl Desk {
         controller: &mut Controller,
     ) -> Result<(Self, Operator, Events), StoreError> {
         let (store, stored) = Store::open(config.store.path.as_deref(), config.store.keep_calls)?;
-        controller.attach_store(stored, config);
+        controller.attach_store(stored, config, SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
         let ((to_desk, jobs), (events, from_desk)) = (bounded(QUEUED_JOBS), bounded(QUEUED_EVENTS));
         let operator = Operator::new(config, source, to_desk, store.call_log());
         let shared = Arc::clone(&operator.0);
