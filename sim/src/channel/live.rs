@@ -7,8 +7,8 @@ use clearway_phy::Sample;
 use super::Air;
 
 /// The longest outage that is played in full. Of a longer one whole multiples of this are left out,
-/// which keeps frame 18 and its broadcasts in their places.
-const OUTAGE: u64 = 12 * SlotTime::MULTIFRAME;
+/// which keeps the handsets' count of slots equal to the cell's, even after a restart.
+const OUTAGE: u64 = SlotTime::HYPERFRAME;
 
 pub(crate) struct LiveAir {
     air: Air,
