@@ -118,7 +118,8 @@ impl Layer2 {
         let attempt = self.attempt.as_mut()?;
         (attempt.request, attempt.state, attempt.waited) = (Some(request), State::AwaitingAnswer, 0);
         attempt.tries += 1;
-        self.unanswered = self.unanswered.saturating_add(1);
+        self.unanswered.retain(|sent| now.since(*sent) < T205);
+        self.unanswered.push_back(now);
         Some((subslot, block))
     }
 
@@ -132,10 +133,9 @@ impl Layer2 {
     }
 
     pub(super) fn access_acknowledged(&mut self, arrival: &Arrival, journal: &mut Journal) {
-        if arrival.to_group || self.unanswered == 0 {
+        if arrival.to_group || self.unanswered.pop_front().is_none() {
             return journal.breach_unless_lost("M17", "the random access flag answers no random access");
         }
-        self.unanswered -= 1;
         let wt = self.parameters().wt;
         let Some(attempt) = self.attempt.take_if(|attempt| attempt.tries > 0) else { return };
         if attempt.waited >= wt {
@@ -145,10 +145,9 @@ impl Layer2 {
             );
         }
         if let Some((_, sending)) = attempt.request {
-            // A flag may be left over from an earlier request, so only a lone one proves reception.
-            self.sent(sending, self.unanswered < attempt.tries, journal.now);
+            // A flag may be left over from an earlier request, so it proves reception only if none is owed.
+            self.sent(sending, self.unanswered.len() < usize::from(attempt.tries), journal.now);
         }
-        self.unanswered = self.unanswered.min(attempt.tries - 1);
     }
 
     /// Ends the attempt, and lets the link offer its PDU again (23.5.1.4.9).

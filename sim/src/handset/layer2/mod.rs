@@ -69,8 +69,8 @@ pub(crate) struct Layer2 {
     aach: Option<AccessAssign>,
     reassembly: Option<Reassembly>,
     attempt: Option<Attempt>,
-    /// Random accesses that no flag has answered yet.
-    unanswered: u8,
+    /// When it sent the random accesses that no flag has answered yet.
+    unanswered: VecDeque<SlotTime>,
     uplink: Uplink,
     needs_assigned_only: bool,
     rng: SmallRng,
@@ -98,7 +98,7 @@ impl Layer2 {
             aach: None,
             reassembly: None,
             attempt: None,
-            unanswered: 0,
+            unanswered: VecDeque::new(),
             uplink: Uplink::default(),
             needs_assigned_only: options.needs_assigned_only_hang_time,
             rng: SmallRng::seed_from_u64(seed),

@@ -35,6 +35,9 @@ pub(crate) struct Arrival {
 pub(super) struct Reassembly {
     arrival: Arrival,
     silent_slots: u8,
+    /// Whether the downlink was in traffic mode when it began; `None` once that has changed, after
+    /// which the base station may well begin again (23.4.3.1.5).
+    mode: Option<bool>,
 }
 
 impl Layer2 {
@@ -54,8 +57,9 @@ impl Layer2 {
         // With permission to receive, it takes the slot for traffic whatever the AACH says (23.5.6.3).
         let traffic_mode =
             self.is_assigned() && !now.is_control_frame() && (self.plane.receive || marked == Some(true));
-        if let Some(reassembly) = self.reassembly.as_mut().filter(|_| !traffic_mode) {
-            reassembly.silent_slots += 1;
+        if let Some(reassembly) = &mut self.reassembly {
+            reassembly.silent_slots += u8::from(!traffic_mode);
+            reassembly.mode = reassembly.mode.filter(|mode| now.is_control_frame() || *mode == traffic_mode);
         }
         let mut block =
             |this: &mut Self, channel, block: &Option<Block>| this.read(channel, block, arrivals, journal);
@@ -96,7 +100,11 @@ impl Layer2 {
         if now.has_bnch() && !has_sysinfo(&reception.received) && self.broadcasts.is_camped() {
             fault = Some(("M4", "frame 18 lacks SYSINFO where the BNCH is mapped"));
         }
-        if self.reassembly.take_if(|reassembly| reassembly.silent_slots >= FRAGMENT_GAP).is_some() {
+        if self
+            .reassembly
+            .take_if(|reassembly| reassembly.silent_slots >= FRAGMENT_GAP)
+            .is_some_and(|lost| lost.mode.is_some())
+        {
             fault = Some(("M30", "no fragment came for N.203 slots"));
         }
         if let Some((rule, detail)) = fault {
@@ -154,7 +162,7 @@ impl Layer2 {
         journal: &mut Journal,
     ) -> Option<Arrival> {
         let fragmented = DownlinkPdu::from(header).length() == Length::Fragmented;
-        if fragmented && self.reassembly.take().is_some() {
+        if fragmented && self.reassembly.take().is_some_and(|lost| lost.mode.is_some()) {
             journal.breach_unless_lost("M30", "a second fragmented message began before the first ended");
         }
         let to = header.address.address()?;
@@ -187,8 +195,9 @@ impl Layer2 {
         }
         // The flag and the grant act at once; the usage marker waits for the allocation in MAC-END.
         let head = Arrival { tm_sdu: Sdu::new(), allocation: None, ..arrival.clone() };
+        let mode = Some(self.assigned.as_ref().is_some_and(|assigned| assigned.downlink_traffic));
         self.reassembly =
-            Some(Reassembly { arrival: Arrival { random_access: false, ..arrival }, silent_slots: 0 });
+            Some(Reassembly { arrival: Arrival { random_access: false, ..arrival }, silent_slots: 0, mode });
         Some(head)
     }
 

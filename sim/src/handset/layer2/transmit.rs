@@ -283,8 +283,13 @@ impl Layer2 {
         }
         self.uplink.requested = None;
         if cannot_send {
-            journal
-                .breach_unless_lost("M38", "a grant on a new carrier comes before any chance to linearize");
+            // On the main carrier it has only just come, which the base station cannot know.
+            if granted.carrier != 0 {
+                journal.breach_unless_lost(
+                    "M38",
+                    "a grant on a new carrier comes before any chance to linearize",
+                );
+            }
             return None;
         }
         let mut builder = BlockBuilder::new(channel);
