@@ -62,6 +62,11 @@ impl Registration {
         !self.area.is_empty() && updating.is_none_or(|kind| kind == UpdateType::Periodic)
     }
 
+    /// Since it was switched on.
+    pub fn has_registered(&self) -> bool {
+        self.network.is_some()
+    }
+
     pub fn covers(&self, place: Place) -> bool {
         self.area.contains(&place) && !self.temporary
     }

@@ -128,6 +128,10 @@ impl Handset {
             }
             return Verdict::Accept;
         }
+        if !self.mm.has_registered() {
+            // Call control is closed until then (14.5.6.1).
+            return Verdict::Reject;
+        }
         let here = self.network();
         let caller =
             setup.calling.and_then(|party| party.tsi(here)).unwrap_or(Tsi { mni: here, ssi: Ssi(0) });
