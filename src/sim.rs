@@ -106,7 +106,7 @@ pub fn run(args: Args) -> Outcome {
     let scenario = Scenario::load(&args.file)?;
     let mut simulation = Simulation::new(&scenario, args.seed).map_err(|error| {
         Fault::new(
-            &args.file.display().to_string(),
+            args.file.display().to_string(),
             error.to_string(),
             "change `sample_rate` in [sim], or the carriers",
         )

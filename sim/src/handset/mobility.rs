@@ -229,12 +229,14 @@ impl Handset {
             _ if to_group => self.journal.breach("R1", format!("{} was sent to a group", pdu.name())),
             MmDownlink::Accept(accept) => self.accepted(&accept),
             MmDownlink::Reject(reject) if for_us(reject.address_extension) => self.rejected(&reject),
-            MmDownlink::Proceeding(proceeding) if for_us(Some(proceeding.address_extension)) => {
-                if self.mm.pending.take_if(|pending| pending.kind.is_migrating()).is_some() {
-                    self.cancel(Purpose::Update);
-                    self.layer2.next_address = Some(proceeding.ssi.into());
-                    self.mm.want(UpdateType::Demand);
-                }
+            MmDownlink::Proceeding(proceeding)
+                if for_us(Some(proceeding.address_extension))
+                    && self.mm.pending.as_ref().is_some_and(|pending| pending.kind.is_migrating()) =>
+            {
+                self.mm.pending = None;
+                self.cancel(Purpose::Update);
+                self.layer2.next_address = Some(proceeding.ssi.into());
+                self.mm.want(UpdateType::Demand);
             }
             MmDownlink::AttachDetachAck(ack) => self.take_group_answer(ack.all_accepted, &ack.groups),
             MmDownlink::Status(status) => self.take_energy_saving(status.energy_saving),

@@ -123,7 +123,6 @@ impl Handset {
                     settings: settings(request),
                     deliver,
                     acknowledge,
-                    ..Default::default()
                 }
                 .into()
             }

@@ -66,13 +66,15 @@ impl Placed {
 
 impl Written {
     fn link(&self) -> Result<Link, Invalid> {
-        let mut link = Link::default();
-        link.snr_db = self.snr.unwrap_or(30.0);
-        link.fading = self.channel;
-        link.frequency_offset_hz = self.frequency_offset;
-        // There and back.
-        link.delay_us = self.km * 6.671;
-        (link.co_channel_db, link.adjacent_db) = (self.co_channel, self.adjacent);
+        let link = Link {
+            snr_db: self.snr.unwrap_or(30.0),
+            fading: self.channel,
+            frequency_offset_hz: self.frequency_offset,
+            // There and back.
+            delay_us: self.km * 6.671,
+            co_channel_db: self.co_channel,
+            adjacent_db: self.adjacent,
+        };
         Invalid::unless_in("snr", link.snr_db, -20.0..=70.0)?;
         Invalid::unless_in("frequency_offset", self.frequency_offset, -5000.0..=5000.0)?;
         Invalid::unless_in("km", self.km, 0.0..=60.0)?;

@@ -99,7 +99,7 @@ impl Handset {
     pub(super) fn take_setup_grant(&mut self, at: usize, grant: Grant) {
         let call = &mut self.calls.list[at];
         match grant {
-            Grant::Granted => return self.take_floor(at),
+            Grant::Granted => self.take_floor(at),
             Grant::Queued => call.requested = true,
             Grant::ToAnother => (call.floor, call.ptt) = (Floor::Listening, call.ptt.filter(|_| call.duplex)),
             Grant::NotGranted => call.ptt = None,
