@@ -19,6 +19,7 @@ test:
 	cd console && npm ci --ignore-scripts --no-audit --no-fund && npm run check
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
+	cargo clippy --no-default-features --locked -- -D warnings
 	shellcheck .ci/run $$(grep -l '^#!.*sh' scripts/* packaging/*)
 	cargo test --workspace --locked
 	cd console && CLEARWAY=$(abspath $(TARGET))/debug/clearway npm test
