@@ -16,6 +16,8 @@ mod channel;
 mod output;
 pub mod pdu;
 mod scheduler;
+#[cfg(test)]
+mod tests;
 
 pub use broadcast::CellParameters;
 pub use scheduler::Mac;

@@ -7,9 +7,10 @@
 //!                   ^                      |                     |
 //!                   +--queue empty-- closing <---assign(None)----+
 //! ```
-//! `queue` holds the messages and `packing` puts them into blocks. `grants` books the uplink and
-//! `uplink` reads it. `traffic` relays speech and watches a talker stop.
+//! `queue` holds the messages and `packing` puts them into blocks. `grants` books the uplink, `contention` opens the
+//! rest to random access, and `uplink` reads it. `traffic` relays speech and watches a talker stop.
 
+mod contention;
 mod grants;
 mod packing;
 mod queue;
@@ -19,6 +20,7 @@ mod uplink;
 use clearway_air::sap::{Assignment, Transmission, UserData, Withdrawal};
 use clearway_air::{Channel, DownlinkSlot, LogicalChannel, Payload, SlotTime, UplinkMode, UsageMarker};
 
+use self::contention::Contention;
 use self::grants::{Grants, Listen};
 use self::packing::{Packer, null_half};
 use self::queue::Queue;
@@ -46,8 +48,7 @@ pub(crate) struct PhysicalChannel {
     last_traffic: Option<SlotTime>,
     last_used: Option<SlotTime>,
     sysinfo_turn: bool,
-    /// Rises with collisions of random accesses and falls without them.
-    contention: u8,
+    contention: Contention,
 }
 
 impl PhysicalChannel {
@@ -64,7 +65,7 @@ impl PhysicalChannel {
             last_traffic: None,
             last_used: None,
             sysinfo_turn: false,
-            contention: 0,
+            contention: Contention::default(),
         }
     }
 
@@ -73,7 +74,7 @@ impl PhysicalChannel {
     }
 
     pub fn is_crowded(&self) -> bool {
-        self.contention > 64
+        self.contention.is_crowded()
     }
 
     pub fn has_room(&self, sdu_bits: usize) -> bool {
@@ -160,7 +161,7 @@ impl PhysicalChannel {
             false => Payload::Sync(broadcaster.sync(time), sysinfo),
         };
         let aach = match time.is_control_frame() {
-            true => AccessAssign::common(self.access_fields(time, AccessField::RESERVED)),
+            true => AccessAssign::common(self.access_fields(time, [AccessField::RESERVED; 2])),
             false => AccessAssign::UNALLOCATED,
         };
         (aach, payload, UplinkMode::Off)
@@ -186,6 +187,7 @@ impl PhysicalChannel {
             time,
             uplink_is_busy: self.uplink_is_busy(),
             reassigned: self.is_assigned(),
+            define: self.contention.access_define(time).filter(|_| is_mcch),
             queue: &mut self.queue,
             grants: &mut self.grants,
             broadcaster,
@@ -210,9 +212,10 @@ impl PhysicalChannel {
     }
 
     /// Each subslot's field: `open` unless it is granted or is a linearization opportunity.
-    fn access_fields(&self, time: SlotTime, open: AccessField) -> [AccessField; 2] {
+    fn access_fields(&self, time: SlotTime, open: [AccessField; 2]) -> [AccessField; 2] {
+        let owners = self.grants.owners(time);
         let [first, second] =
-            self.grants.owners(time).map(|owner| owner.map_or(open, |_| AccessField::RESERVED));
+            [0, 1].map(|subslot| owners[subslot].map_or(open[subslot], |_| AccessField::RESERVED));
         [if time.has_bsch() { AccessField::CLCH } else { first }, second]
     }
 
@@ -221,13 +224,12 @@ impl PhysicalChannel {
         let control =
             if self.grants.is_full_slot(time) { UplinkMode::FullSlot } else { UplinkMode::Subslots };
         if self.id == Channel::MCCH {
-            let open = AccessField::frame(8 + self.contention / 2);
-            return (AccessAssign::common(self.access_fields(time, open)), control);
+            return (AccessAssign::common(self.access_fields(time, self.contention.fields(time))), control);
         }
         if time.is_control_frame() {
             // While someone talks this is a listener's only uplink, so its access frame is short (M11).
             let open = self.assignment.map_or(AccessField::RESERVED, |_| AccessField::frame(2));
-            let fields = self.access_fields(time, open);
+            let fields = self.access_fields(time, [open; 2]);
             let aach = match self.assignment {
                 Some(assignment) if fields == [open; 2] => {
                     AccessAssign::frame_18_marker(assignment.marker, open)

@@ -2,18 +2,22 @@
 //! (23.4.2, 23.8.4.2).
 
 use clearway_air::sap::{Address, Allocation, Outcome, Urgency, UserData};
-use clearway_air::{BitReader, Block, LogicalChannel, Payload, SlotTime};
+use clearway_air::{BitReader, Block, Channel, LogicalChannel, Payload, SlotTime};
 
 use super::grants::{Grants, Offer};
 use super::queue::{Entry, Fragmenting, Queue, Rank};
 use crate::broadcast::Broadcaster;
 use crate::output::Output;
-use crate::pdu::{BlockBuilder, DownlinkAddress, DownlinkPdu, Length, MacEndDown, MacFrag, MacResource};
+use crate::pdu::{
+    AccessDefine, BlockBuilder, DownlinkAddress, DownlinkPdu, Length, MacEndDown, MacFrag, MacResource,
+};
 
 type Builder = BlockBuilder<DownlinkPdu>;
 
 const HALF: usize = LogicalChannel::SchHd.bits();
 const FULL: usize = LogicalChannel::SchF.bits();
+/// Both halves, less the header of the MAC-END in the second (M47).
+const STOLEN_SLOT: usize = 2 * HALF - 13;
 /// A handset gives up on a message after N.203 slots without a fragment, and N.203 is at least 4.
 const MOST_SKIPPED: u8 = 3;
 
@@ -47,6 +51,8 @@ pub(super) struct Packer<'a> {
     pub uplink_is_busy: bool,
     /// A call holds the channel, so those who were released from it may be back in the new one.
     pub reassigned: bool,
+    /// To go first in the block.
+    pub define: Option<AccessDefine>,
     pub queue: &'a mut Queue,
     pub grants: &'a mut Grants,
     pub broadcaster: &'a Broadcaster,
@@ -134,6 +140,9 @@ impl Packer<'_> {
     /// A block in signalling mode, where a message may run on into later slots.
     fn signalling(&mut self, channel: LogicalChannel) -> Block {
         let mut block = Builder::new(channel);
+        if let Some(define) = self.define {
+            let _ = block.push(define, BitReader::new(&[]));
+        }
         if self.queue.fragmenting.is_some() && !self.last_fragment(&mut block) {
             if self.queue.fragmenting.is_some_and(|fragmenting| fragmenting.skipped == 0) {
                 self.whole_pdus(&mut block, |entry| entry.rank <= Rank::First(Urgency::Call));
@@ -142,9 +151,11 @@ impl Packer<'_> {
             return block.finish();
         }
         self.whole_pdus(&mut block, |_| true);
-        // Two fragments are twice the risk, and no sooner than the next block would be.
+        // Two fragments are twice the risk, and no sooner than the next block would be. On an assigned
+        // channel the next fragment may have to wait for frame 18, so what can be stolen for is not cut.
         if self.due_bits() > FULL
             && let Some((index, entry, headers)) = self.next(|_| true)
+            && (entry.message.channel == Channel::MCCH || entry.bits() > STOLEN_SLOT)
             && let Some(sent_bits) = fragment(&mut block, headers.first(), entry.message.sdu.reader())
         {
             self.queue.entries.remove(index);
@@ -192,7 +203,7 @@ impl Packer<'_> {
                 Rank::Answer | Rank::First(Urgency::Preemptive | Urgency::Call) => true,
                 _ => !more_speech,
             };
-            allowed && entry.bits() <= 2 * HALF - 13
+            allowed && entry.bits() <= STOLEN_SLOT
         };
         let (mut first, mut second) =
             (Builder::new(LogicalChannel::Stch), Builder::new(LogicalChannel::Stch));

@@ -65,12 +65,7 @@ impl PhysicalChannel {
             _ => (LogicalChannel::SchHu, [None; 2]),
         };
         let owners = self.grants.owners(slot.time);
-        // This settles where about a quarter of the slots collide, which is where ALOHA does best.
-        if slot.received == Received::Subslots([None; 2]) {
-            self.contention = (self.contention + 3).min(100);
-        } else {
-            self.contention = self.contention.saturating_sub(1);
-        }
+        self.contention.observe(slot.received == Received::Subslots([None; 2]));
         let parts = if self.grants.is_full_slot(slot.time) { 1 } else { 2 };
         for (part, block) in blocks.iter().enumerate().take(parts) {
             let origin =
