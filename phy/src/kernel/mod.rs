@@ -29,3 +29,10 @@ pub fn instruction_set() -> &'static str {
         _ => "scalar",
     }
 }
+
+/// Every aarch64 processor has NEON, so anything else means that the vector bodies go untested.
+#[cfg(all(test, target_arch = "aarch64"))]
+#[test]
+fn neon_is_chosen() {
+    assert_eq!(instruction_set(), "NEON");
+}
