@@ -1,5 +1,5 @@
 BUILD_PACKAGES = g++ pkg-config libsoapysdr-dev
-TEST_PACKAGES = $(BUILD_PACKAGES) chromium dpkg-dev nats-server openssl shellcheck tshark
+TEST_PACKAGES = $(BUILD_PACKAGES) chromium dpkg-dev nats-server openssl shellcheck tshark cppcheck
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 
 .PHONY: deb demo test
@@ -21,5 +21,7 @@ test:
 	cargo clippy --workspace --all-targets --locked -- -D warnings
 	cargo clippy --no-default-features --locked -- -D warnings
 	shellcheck .ci/run $$(grep -l '^#!.*sh' scripts/* packaging/*)
+	$(CXX) -std=c++17 -fsyntax-only -Wall -Wextra -Wconversion -Wshadow -Werror sim/module/device.cpp
+	cppcheck --quiet --std=c++17 --enable=warning,style,performance,portability --error-exitcode=1 sim/module/device.cpp
 	cargo test --workspace --locked
 	cd console && CLEARWAY=$(abspath $(TARGET))/debug/clearway npm test

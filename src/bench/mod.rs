@@ -4,6 +4,7 @@ mod plot;
 mod receiver;
 mod station;
 mod table;
+mod transmitter;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -19,7 +20,7 @@ enum Part {
     Throughput,
     /// Call set-up, pre-emption and slot deadlines, through the real threads
     Latency,
-    /// Erasure curves, and the limits of a class A base station
+    /// Erasure curves, the limits of a class A base station, and adjacent channel power
     Sensitivity,
     /// An hour of noise and many failed blocks; it takes minutes, and runs only if named
     FalseAccepts,
@@ -71,7 +72,18 @@ struct Report {
     #[serde(flatten)]
     sensitivity: Option<receiver::Sensitivity>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    adjacent_channel_dbc: Option<[f64; 3]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     false_accepts: Option<Vec<receiver::FalseAccepts>>,
+}
+
+/// The same bytes in every run.
+fn random_bytes() -> impl FnMut() -> u8 {
+    let mut state = 1_u32;
+    move || {
+        state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+        (state >> 24) as u8
+    }
 }
 
 fn processor() -> String {
@@ -112,6 +124,10 @@ pub fn run(args: Args) -> Outcome {
             .map(|()| station::latency(effort))
             .transpose()?,
         sensitivity: begin(Part::Sensitivity, "sensitivity").map(|()| receiver::sensitivity(effort, cores)),
+        adjacent_channel_dbc: parts
+            .contains(&Part::Sensitivity)
+            .then(transmitter::adjacent_channel_dbc)
+            .transpose()?,
         false_accepts: begin(Part::FalseAccepts, "false accepts")
             .map(|()| receiver::false_accepts(effort, cores)),
     };

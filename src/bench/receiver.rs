@@ -21,7 +21,7 @@ fn conditions() -> [(&'static str, Link); 7] {
     let co_channel = |fading| Link { co_channel_db: Some(19.0), ..link(38.4, fading) };
     let adjacent = |fading| Link { adjacent_db: Some(-45.0), ..link(20.4, fading) };
     [
-        ("static", link(8.4, Fading::Static)),
+        ("static, 300 Hz off", Link { frequency_offset_hz: 300.0, ..link(8.4, Fading::Static) }),
         ("TU50", link(17.4, Fading::Tu50)),
         ("HT200", link(17.4, Fading::Ht200)),
         ("co-channel TU50", co_channel(Fading::Tu50)),

@@ -11,7 +11,7 @@ use clearway_sim::measure::{Pacing, Rig, RigReport};
 use clearway_sim::{Scenario, Seen};
 use serde::Serialize;
 
-use super::Effort;
+use super::{Effort, random_bytes};
 use crate::Failure;
 
 /// The rate of the other open stations.
@@ -86,11 +86,7 @@ fn decode_us(effort: Effort) -> Result<f64, Failure> {
         LogicalChannel::SchF,
         ColourCode { mni: Mni { mcc: 901, mnc: 9999 }, colour: 1 },
     );
-    let mut state = 1_u32;
-    let mut random = || {
-        state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
-        (state >> 24) as u8
-    };
+    let mut random = random_bytes();
     let mut blocks = Vec::new();
     for _ in 0..256 {
         let block = Block::from_bytes(&[(); 34].map(|()| random()), LogicalChannel::SchF.bits())

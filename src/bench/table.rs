@@ -15,6 +15,9 @@ pub fn print(out: &mut impl Write, report: &Report) -> io::Result<()> {
     report.throughput.iter().try_for_each(|part| throughput(out, part))?;
     report.latency.iter().try_for_each(|part| latency(out, part))?;
     report.sensitivity.iter().try_for_each(|part| sensitivity(out, part))?;
+    if let Some([near, middle, far]) = report.adjacent_channel_dbc {
+        writeln!(out, "\nDownlink power 25, 50 and 75 kHz away: {near:.0}, {middle:.0} and {far:.0} dBc")?;
+    }
     if let Some(rows) = &report.false_accepts {
         writeln!(out, "\n{:<40}{:>9}{:>9}{:>10}", "False accepts", "slots", "erased", "accepted")?;
         for row in rows {
