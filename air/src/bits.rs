@@ -38,7 +38,11 @@ impl<const BYTES: usize> Bits<BYTES> {
 
     /// The first `len` bits of `bytes`, most significant bit first.
     pub fn from_bytes(bytes: &[u8], len: usize) -> Result<Self, BitError> {
-        BitReader::new(bytes).take(len)?.to_bits()
+        let bytes = bytes.get(..len.div_ceil(8)).ok_or(BitError::Truncated)?;
+        let mut bits = Self { len: (8 * bytes.len()) as u16, ..Self::new() };
+        bits.bytes.get_mut(..bytes.len()).ok_or(BitError::Full)?.copy_from_slice(bytes);
+        bits.resize(len);
+        Ok(bits)
     }
 
     pub fn len(&self) -> usize {

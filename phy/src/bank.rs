@@ -19,7 +19,7 @@ pub const WINDOW: usize = 288;
 pub const BIN_HZ: f64 = SYMBOL_RATE / WINDOW as f64;
 const ROLL_OFF: f64 = 0.35;
 /// Bins on each side of a carrier that its pulse occupies.
-const EDGE: usize = 195;
+pub(crate) const EDGE: usize = 195;
 
 /// Where slots lie in a stream whose sample 0 starts slot 0.
 #[derive(Debug, Clone, Copy)]

@@ -83,9 +83,10 @@ impl Layout {
         scatter(self.broadcast, broadcast, &mut burst);
         if let Some(split) = self.phase_split {
             for (place, symbols) in [(12, 7..split), (498, split..249)] {
-                let sum = burst.as_chunks().0[symbols]
-                    .iter()
-                    .fold(0_u8, |sum, &dibit| sum.wrapping_add(step(dibit)));
+                // Whole dibits as numbers, so that the sum is done on vectors.
+                let dibits = burst.as_chunks().0[symbols].iter().map(|&dibit| u16::from_le_bytes(dibit));
+                let sum = dibits
+                    .fold(0_u16, |sum, dibit| sum.wrapping_add(dibit << 2 | (dibit ^ dibit >> 8) << 1 | 1));
                 let dibit = [[0, 0], [0, 1], [1, 1], [1, 0]][usize::from(sum.wrapping_neg() % 8 / 2)];
                 burst[place..place + 2].copy_from_slice(&dibit);
             }
@@ -136,7 +137,7 @@ pub(crate) const POINTS: [Sample; 8] = {
 
 /// The phase step of a dibit, in eighths of a turn (table 5.1).
 pub(crate) fn step([first, second]: [u8; 2]) -> u8 {
-    4 * first + 2 * (first ^ second) + 1
+    first << 2 | (first ^ second) << 1 | 1
 }
 
 /// Turns bits into symbols, running on from `phase` (5.4).

@@ -29,6 +29,7 @@ mod second_pass;
 mod transmitter;
 mod tuner;
 mod uplink;
+mod upsampler;
 #[cfg(test)]
 mod vectors;
 

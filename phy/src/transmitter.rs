@@ -2,10 +2,11 @@
 
 use clearway_air::{DownlinkSlot, SlotTime};
 
-use crate::bank::{Pulse, SampleClock, Transform, WINDOW, exact_window_len, nearest_bin, phasor, tone};
+use crate::bank::{EDGE, Pulse, SampleClock, Transform, WINDOW, exact_window_len, nearest_bin, phasor, tone};
 use crate::coding::{Scrambler, TrafficEncoder};
 use crate::filler::Filler;
 use crate::kernel::multiply;
+use crate::upsampler::Upsampler;
 use crate::{Carrier, PlanError, SLOT_SYMBOLS, SYMBOL_RATE, Sample, burst};
 
 /// Symbols of the last slot that a window repeats. The last of them is SN0 of the new slot.
@@ -44,8 +45,9 @@ pub struct Transmitter {
     next: SlotTime,
     pulse: Pulse,
     narrow: Transform,
-    wide: Transform,
-    window: Vec<Sample>,
+    /// Samples in a window.
+    len: usize,
+    wide: Upsampler,
 }
 
 impl Transmitter {
@@ -64,6 +66,7 @@ impl Transmitter {
                 symbols: [Sample::ZERO; WINDOW],
             }
         };
+        let reach = carriers.iter().map(|carrier| nearest_bin(carrier.offset_hz).0.abs()).max();
         Ok(Self {
             carriers: carriers.iter().map(modulator).collect(),
             clock: SampleClock::new(rate.into()),
@@ -71,8 +74,8 @@ impl Transmitter {
             next: first,
             pulse: Pulse::new(AMPLITUDE / (carriers.len() * WINDOW) as f32),
             narrow: Transform::forward(WINDOW),
-            wide: Transform::inverse(len),
-            window: vec![Sample::ZERO; len],
+            len,
+            wide: Upsampler::new(len, reach.unwrap_or(0) as usize + EDGE),
         })
     }
 
@@ -100,13 +103,13 @@ impl Transmitter {
     /// The samples of the next slot, from 16 symbols before its start to as much before its end.
     /// A carrier that has no entry for that slot in `slots` sends a valid idle burst.
     pub fn modulate(&mut self, slots: &[DownlinkSlot]) -> &[Sample] {
-        let (time, len) = (self.next, self.window.len() as i64);
+        let (time, len) = (self.next, self.len as i64);
         self.next += 1;
         let index = time.since(self.first);
         let exact_start = self.clock.at(index, 1.0 - HISTORY as f64);
         let start = exact_start.round() as i64;
         self.pulse.set_advance((start as f64 - exact_start) / self.clock.samples(1.0));
-        self.window.fill(Sample::ZERO);
+        self.wide.spectrum.fill(Sample::ZERO);
         for (number, carrier) in (0..).zip(&mut self.carriers) {
             match slots.iter().find(|slot| slot.carrier == number && slot.time == time) {
                 Some(slot) => {
@@ -124,10 +127,10 @@ impl Transmitter {
             }
             multiply(&carrier.symbols, &turns, &mut spectrum);
             self.narrow.run(&mut spectrum);
-            self.pulse.add(&spectrum, 0, &mut self.window, carrier.bin);
+            self.pulse.add(&spectrum, 0, &mut self.wide.spectrum, carrier.bin);
         }
-        self.wide.run(&mut self.window);
         let place = |slot| (self.position(slot) as i64 - start) as usize;
-        &self.window[place(time)..place(self.next)]
+        let (from, to) = (place(time), place(self.next));
+        self.wide.samples(from, to)
     }
 }

@@ -75,6 +75,31 @@ kernel! {
     }
 }
 
+/// Outputs of [`upsample`] for each input, and the inputs that each is made of.
+pub(crate) const UPSAMPLING: usize = 4;
+pub(crate) const UPSAMPLING_TAPS: usize = 8;
+
+kernel! {
+    /// `out[4k + p] = Σ taps[4j + p] · input[k + j]`
+    fn upsample<S>(simd, taps: &[f32], input: &[Sample], out: &mut [Sample]) -> () {
+        let doubled: [f32; 2 * UPSAMPLING * UPSAMPLING_TAPS] = std::array::from_fn(|i| taps[i / 2]);
+        let taps = S::as_simd_f32s(&doubled).0;
+        let vectors = taps.len() / UPSAMPLING_TAPS;
+        for (group, input) in out.as_chunks_mut::<UPSAMPLING>().0.iter_mut().zip(input.windows(UPSAMPLING_TAPS)) {
+            for (v, out) in S::as_mut_simd_f32s(cast_slice_mut(group)).0.iter_mut().enumerate() {
+                let mut sum = simd.splat_f32s(0.0);
+                for (j, &sample) in input.iter().enumerate() {
+                    // Without vectors a sample spans two of them, one for each part.
+                    let both = [simd.splat_c32s(sample)];
+                    let parts: &[S::f32s] = cast_slice(&both);
+                    sum = simd.mul_add_e_f32s(taps[j * vectors + v], parts[v % parts.len()], sum);
+                }
+                *out = sum;
+            }
+        }
+    }
+}
+
 /// Defines `out[k] = f(a[k], b[k], out[k])` from its vector and scalar forms.
 macro_rules! elementwise {
     ($(#[$doc:meta])* $name:ident, |$simd:ident, $a:ident, $b:ident, $out:ident| $vector:expr, $scalar:expr) => {
@@ -141,6 +166,15 @@ mod tests {
             check(&|out| multiply(&a, &b, out), &|k| a[k] * b[k]);
             check(&|out| multiply_add(&a, &b, out), &|k| start[k] + a[k] * b[k]);
             check(&|out| multiply_conjugate(&a, &b, out), &|k| a[k].conj() * b[k]);
+            let (taps, mut out) =
+                (std::array::from_fn::<f32, 32, _>(|i| (i as f32).sin()), vec![Sample::ONE; 4 * len]);
+            upsample(&taps, &a, &mut out);
+            for (i, value) in out.iter().enumerate() {
+                assert!(
+                    (value - (0..8).map(|j| taps[4 * j + i % 4] * a[i / 4 + j]).sum::<Sample>()).norm()
+                        < 1e-5
+                );
+            }
             let expected: Sample = (0..len).map(|k| b[k].conj() * a[k]).sum();
             assert!((dot(&b, &a) - expected).norm() < 1e-4);
         }

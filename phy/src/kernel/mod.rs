@@ -6,7 +6,9 @@ mod viterbi;
 
 use std::sync::LazyLock;
 
-pub(crate) use filter::{correlate, dot, fir, multiply, multiply_add, multiply_conjugate};
+pub(crate) use filter::{
+    UPSAMPLING, UPSAMPLING_TAPS, correlate, dot, fir, multiply, multiply_add, multiply_conjugate, upsample,
+};
 pub(crate) use lanes::Lanes;
 use pulp::Arch;
 pub(crate) use viterbi::{MAX_STEPS, SOFT_MAX, Trellis};

@@ -19,8 +19,8 @@ const START: [[i16; 8]; 2] =
 
 /// A mother code of three generators.
 pub(crate) struct Trellis {
-    /// The coded bits for each content of the five-bit register, one byte a generator.
-    pub outputs: [[u8; 4]; 32],
+    /// The coded bits of a lone 1 at each place in the register, one byte a generator.
+    pub outputs: [[u8; 4]; 5],
     /// For each generator and butterfly: 1 where the branch `j -> 2j` sends 0, else -1.
     pub signs: [[i16; 8]; 3],
 }
@@ -30,7 +30,7 @@ impl Trellis {
     pub fn new(generators: [u8; 3]) -> Self {
         let bit = |register: usize, g: usize| (register as u8 & generators[g]).count_ones() as u8 & 1;
         Self {
-            outputs: std::array::from_fn(|r| [bit(r, 0), bit(r, 1), bit(r, 2), 0]),
+            outputs: std::array::from_fn(|age| [bit(1 << age, 0), bit(1 << age, 1), bit(1 << age, 2), 0]),
             signs: std::array::from_fn(|g| std::array::from_fn(|j| 1 - 2 * i16::from(bit(2 * j, g)))),
         }
     }
@@ -38,16 +38,16 @@ impl Trellis {
     /// The likeliest input that ends in state 0, packed first bit highest. A step has a soft bit
     /// for each generator, positive for 0 and zero where punctured; its fourth lane is ignored.
     pub fn decode(&self, soft: &[[i16; 4]]) -> [u8; MAX_STEPS.div_ceil(8)] {
-        let mut decisions = [0; MAX_STEPS];
-        let decisions = &mut decisions[..soft.len()];
-        self.forward(soft, decisions);
+        // Steps beyond the end stay in state 0, so whole bytes can be traced.
+        let mut decisions = [[0; 8]; MAX_STEPS.div_ceil(8)];
+        self.forward(soft, &mut decisions.as_flattened_mut()[..soft.len()]);
         let mut bytes = [0; MAX_STEPS.div_ceil(8)];
-        // The register's low four bits are the state; the inputs traced so far move out below it.
-        let (mut state, mut traced) = (0_u32, 0_u32);
-        for (step, &decision) in decisions.iter().enumerate().rev() {
-            traced = traced >> 1 | (state & 1) << 7;
-            bytes[step / 8] = traced as u8;
-            state = state >> 1 | (u32::from(decision) >> state & 1) << 3;
+        let mut state = 0_u32;
+        for (byte, decisions) in bytes.iter_mut().zip(&decisions).take(soft.len().div_ceil(8)).rev() {
+            for (bit, &decision) in decisions.iter().rev().enumerate() {
+                *byte |= (state as u8 & 1) << bit;
+                state = state >> 1 | (u32::from(decision) << 3).wrapping_shr(state) & 8;
+            }
         }
         bytes
     }
