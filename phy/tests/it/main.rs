@@ -1,3 +1,4 @@
 //! The physical layer through its public interface.
 
 mod downlink;
+mod hostile;
