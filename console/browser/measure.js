@@ -1,5 +1,7 @@
 // What five open browsers cost a running station. Usage: CLEARWAY=path/to/clearway node browser/measure.js [SECONDS]
+// It needs leave to use real-time priority.
 
+import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { launch, visit, workshop } from "./harness.js";
@@ -24,11 +26,14 @@ const steps = Array.from({ length: Math.ceil((2 * SECONDS + 120) / 5) }, (_, rou
   return step(4, `do = "call"\nto = 900${team}`) + step(8, 'do = "hang_up"');
 }));
 const shop = workshop({
-  "cell.toml": `${NETWORK}radio.device = "driver=clearway,socket=air"\n[console]\nlisten = "127.0.0.1:0"`,
+  "cell.toml": `${NETWORK}radio.device = "driver=clearway,socket=air,clock=free"\n[console]\nlisten = "127.0.0.1:0"`,
   "air.toml": `${NETWORK}[sim]\nduration = ${2 * SECONDS + 140}\n${handsets.join("")}${steps.flat().join("")}`,
 });
 
-await shop.start(["air", "air.toml", "--socket", "air"], /./);
+// The radio keeps the time, and loses what is late. So `air` must not hold it back.
+const air = await shop.start(["air", "air.toml", "--socket", "air", "--lenient", "--fast"], /./);
+// A real radio does not wait for the host's CPU either.
+execFileSync("chrt", ["--all-tasks", "--fifo", "--pid", "50", String(air.pid)]);
 const station = await shop.start(["run", "cell.toml"]);
 
 async function reading() {
@@ -45,6 +50,7 @@ async function measure(browsers) {
   await sleep(1000 * SECONDS);
   const after = await reading();
   const slots = after.slots - before.slots;
+  if ((slots * 85) / 6000 < 0.9 * SECONDS) throw new Error(`the cell was off the air:\n${air.output().slice(-2000)}\n${station.output().slice(-2000)}`);
   const cost = (after.ms - before.ms) / ((slots * 85) / 6000);
   console.log(JSON.stringify({ browsers, slots, missed: after.missed - before.missed, cpu_ms_per_s: Number(cost.toFixed(1)), memory_mb: Math.round(after.kilobytes / 1024) }));
 }
