@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use clearway_air::{Layer3, Mni, Ssi};
 use clearway_cmce::pdu::{Communication, Party};
+use clearway_mobility::pdu::{GroupAddress, GroupUplink, MmUplink, UAttachDetach};
 use clearway_sdr_config::Config;
 
 use crate::cell::{Network, sender, setup};
@@ -44,7 +45,13 @@ pub(crate) fn seeds() -> Vec<Vec<u8>> {
     let recorded = calls.map(|(called, communication)| {
         let (mut ours, mut theirs, mut lines) = (Network::new(&CONFIG), Network::new(&config), Vec::new());
         for frame in 0..30 {
-            if frame == 20 {
+            // A group of another network has an address only once somebody is attached to it.
+            if frame == 10 && communication != Communication::Individual {
+                let address = GroupAddress::Gtsi { gssi: Ssi(called), extension: OURS };
+                let groups = vec![GroupUplink { address, ..Default::default() }];
+                let attach = MmUplink::from(UAttachDetach { groups, ..Default::default() });
+                theirs.message(sender(0), attach.to_sdu().unwrap_or_default());
+            } else if frame == 20 {
                 let call = setup(Party::Tsi { ssi: Ssi(called), extension: OURS }, communication, 14);
                 theirs.message(sender(0), call.to_sdu().unwrap_or_default());
             }
