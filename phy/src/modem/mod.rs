@@ -20,6 +20,8 @@ pub(crate) const MAX_REACH: usize = 7;
 const SOFT_UNIT: f32 = 20.0;
 /// Cosine and sine of the largest turn in a symbol that is taken for a frequency error: 1.5 kHz.
 const MAX_TURN: (f32, f32) = (0.866, 0.5);
+/// A kurtosis above any fading's. Behind the filter, one click would fit any training sequence.
+const IMPULSIVE: f32 = 10.0;
 
 /// The phase steps of some fixed bits.
 pub(crate) fn pattern(bits: &[u8]) -> impl Iterator<Item = Sample> {
@@ -146,6 +148,9 @@ impl Burst {
             let ends = ((powers[0] * scale).powi(2) + (powers[len] * scale).powi(2)) / 2.0;
             let squares = lane_sum(powers, |p| (p * scale).powi(2)) - ends;
             burst.purity = (2.0 - squares / neighbours).max(-1.0);
+            if squares > IMPULSIVE * len as f32 {
+                burst.fit = 0.0;
+            }
             burst.refine_turn();
             burst.refine_turn();
         } else {
