@@ -25,6 +25,8 @@ enum State {
 pub(super) struct Attempt {
     began: SlotTime,
     state: State,
+    /// The access code of the frame that it counts in, or of its last try.
+    code: u8,
     tries: u8,
     /// Downlink signalling opportunities since the last try.
     waited: u8,
@@ -33,22 +35,26 @@ pub(super) struct Attempt {
 }
 
 impl Layer2 {
-    fn parameters(&self) -> AccessParameters {
-        let common = self.broadcasts.access.unwrap_or_default();
+    fn parameters(&self, code: u8) -> AccessParameters {
+        let common = self.broadcasts.access[usize::from(code)].unwrap_or_default();
         // 23.5.1.4.11.
-        if self.is_assigned() {
+        if self.is_assigned() && code == 0 {
             AccessParameters { frame_length_factor: false, min_priority: 0, ..common }
         } else {
             common
         }
     }
 
-    /// The fields of the two subslots, where they are open to this handset under access code A.
+    fn waiting_time(&self) -> u8 {
+        self.parameters(self.attempt.as_ref().map_or(0, |attempt| attempt.code)).wt
+    }
+
+    /// The fields of the two subslots, where they are open to handsets on this channel.
     fn open_subslots(&self, now: SlotTime) -> [Option<AccessField>; 2] {
         let barred = if self.is_assigned() { AccessRights::Common } else { AccessRights::Assigned };
         match self.aach.and_then(|aach| aach.access(now.is_control_frame())) {
             Some((rights, fields)) if rights != barred && now >= self.linear_from => {
-                let mut fields = fields.map(|field| (field.is_open() && field.code == 0).then_some(field));
+                let mut fields = fields.map(|field| field.is_open().then_some(field));
                 let lone = self
                     .aach
                     .is_some_and(|aach| aach.header == 3 || aach.header != 0 && !now.is_control_frame());
@@ -70,37 +76,44 @@ impl Layer2 {
             self.attempt = None;
             return None;
         };
-        let (parameters, open) = (self.parameters(), self.open_subslots(now));
+        let codes = [0, 1, 2, 3].map(|code| self.parameters(code));
         let emergency = demand.priority == EMERGENCY;
+        // 23.5.1.4.1 and 23.5.1.4.4. A code that is not defined has an Nu of 0.
+        let may_use = |code: &AccessParameters| code.nu > 0 && demand.priority >= code.min_priority;
+        let open = self.open_subslots(now);
         let attempt = self.attempt.get_or_insert(Attempt {
             began: now,
             state: State::FirstTry,
+            code: 0,
             tries: 0,
             waited: 0,
             request: None,
         });
+        let current = codes[usize::from(attempt.code)];
         let spent =
-            attempt.state != State::AwaitingAnswer && attempt.tries >= parameters.nu << u8::from(emergency);
-        if spent || now.since(attempt.began) > T205 || !emergency && demand.priority < parameters.min_priority
-        {
+            attempt.state != State::AwaitingAnswer && attempt.tries >= current.nu << u8::from(emergency);
+        if spent || now.since(attempt.began) > T205 || !codes.iter().any(may_use) {
             let formed =
                 self.attempt.take().and_then(|attempt| attempt.request).map(|(_, sending)| sending.unit);
             let unit = formed.or_else(|| self.link.take(0, false))?;
             self.link.report(unit, Fate::AccessFailed, now);
             return None;
         }
-        let in_time = now.since(attempt.began) < u64::from(parameters.imm) * SlotTime::FRAME;
-        if attempt.state == State::FirstTry && !(emergency || parameters.imm == 15 || in_time) {
+        let in_time = now.since(attempt.began) < u64::from(current.imm) * SlotTime::FRAME;
+        if attempt.state == State::FirstTry && !(emergency || current.imm == 15 || in_time) {
             attempt.state = State::Choosing;
         }
+        let open = open.map(|field| field.filter(|field| may_use(&codes[usize::from(field.code)])));
         let mut chosen = None;
         for (index, field) in open.into_iter().enumerate() {
             let Some(field) = field.filter(|_| chosen.is_none()) else { continue };
             if let (State::Choosing, Some(length)) = (attempt.state, field.frame_length()) {
-                let length = u32::from(length) * if parameters.frame_length_factor { 4 } else { 1 };
-                attempt.state = State::Counting(self.rng.random_range(0..length));
+                let factor = if codes[usize::from(field.code)].frame_length_factor { 4 } else { 1 };
+                attempt.state = State::Counting(self.rng.random_range(0..u32::from(length) * factor));
+                attempt.code = field.code;
             }
             match attempt.state {
+                State::Counting(_) if field.code != attempt.code => {}
                 State::FirstTry if index == 0 && open[1].is_some() => {
                     chosen = Some(self.rng.random_range(0..2))
                 }
@@ -110,6 +123,7 @@ impl Layer2 {
             }
         }
         let subslot = [Subslot::First, Subslot::Second][chosen?];
+        attempt.code = open[chosen?]?.code;
         let request = match attempt.request.take() {
             Some(request) => request,
             None => self.form_access_request()?,
@@ -124,7 +138,7 @@ impl Layer2 {
     }
 
     pub(super) fn tick_access(&mut self) {
-        let wt = self.parameters().wt;
+        let wt = self.waiting_time();
         let Some(attempt) = self.attempt.as_mut().filter(|attempt| attempt.tries > 0) else { return };
         attempt.waited = attempt.waited.saturating_add(1);
         if attempt.state == State::AwaitingAnswer && attempt.waited >= wt {
@@ -133,10 +147,12 @@ impl Layer2 {
     }
 
     pub(super) fn access_acknowledged(&mut self, arrival: &Arrival, journal: &mut Journal) {
+        let owed_for = if self.is_assigned() { T205 } else { SlotTime::MULTIFRAME };
+        let owed = self.unanswered.iter().filter(|sent| journal.now.since(**sent) < owed_for).count();
         if arrival.to_group || self.unanswered.pop_front().is_none() {
             return journal.breach_unless_lost("M17", "the random access flag answers no random access");
         }
-        let wt = self.parameters().wt;
+        let wt = self.waiting_time();
         let Some(attempt) = self.attempt.take_if(|attempt| attempt.tries > 0) else { return };
         if attempt.waited >= wt {
             journal.breach_unless_lost(
@@ -146,7 +162,7 @@ impl Layer2 {
         }
         if let Some((_, sending)) = attempt.request {
             // A flag may be left over from an earlier request, so it proves reception only if none is owed.
-            self.sent(sending, self.unanswered.len() < usize::from(attempt.tries), journal.now);
+            self.sent(sending, owed <= usize::from(attempt.tries), journal.now);
         }
     }
 

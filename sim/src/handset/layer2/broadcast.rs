@@ -23,9 +23,9 @@ pub(crate) struct Broadcasts {
     pub sync: Option<DMleSync>,
     pub system: Option<DMleSysinfo>,
     pub(super) sysinfo: Option<Sysinfo>,
-    /// Access code A.
-    pub(super) access: Option<AccessParameters>,
-    /// ACCESS-DEFINE has replaced the default definition.
+    /// Access codes A to D, where they are defined and meant for this handset.
+    pub(super) access: [Option<AccessParameters>; 4],
+    /// ACCESS-DEFINE has replaced the default definition of code A.
     defined: bool,
     synchronized_at: SlotTime,
     /// The cell's hyperframe number less that of our own count.
@@ -96,30 +96,35 @@ impl Layer2 {
             if parameters.wt == 0 {
                 journal.breach_unless_lost("M3", "WT has the reserved value 0");
             } else if !cell.defined {
-                cell.access = Some(parameters);
+                cell.access[0] = Some(parameters);
             }
         }
         cell.sysinfo = Some(sysinfo);
         cell.system = DMleSysinfo::parse(mle).ok();
-        if cell.access.is_none() && now.since(cell.synchronized_at) > DEFINITION_DUE {
+        if cell.access[0].is_none() && now.since(cell.synchronized_at) > DEFINITION_DUE {
             journal.breach_unless_lost("M3", "access code A is never defined, so no handset may transmit");
         }
         self.camp(now);
     }
 
     pub(super) fn take_access_define(&mut self, define: AccessDefine, now: SlotTime) {
-        if define.access_code == 0
-            && define.scope == AccessScope::All
-            && define.assigned == self.is_assigned()
-        {
-            (self.broadcasts.access, self.broadcasts.defined) = (Some(define.parameters), true);
-            self.camp(now);
+        if define.assigned != self.is_assigned() {
+            return;
         }
+        // The handset has no subscriber class, so it need not check that (23.5.1.4.4).
+        let is_ours = match define.scope {
+            AccessScope::All | AccessScope::Classes { .. } => true,
+            AccessScope::Group { gssi } => self.groups.contains(&gssi),
+            AccessScope::Reserved => false,
+        };
+        self.broadcasts.access[usize::from(define.access_code & 3)] = is_ours.then_some(define.parameters);
+        self.broadcasts.defined |= define.access_code == 0;
+        self.camp(now);
     }
 
     fn camp(&mut self, now: SlotTime) {
         let cell = &mut self.broadcasts;
-        if !cell.camped && cell.access.is_some() && cell.system.is_some() {
+        if !cell.camped && cell.access[0].is_some() && cell.system.is_some() {
             (cell.camped, cell.downlink_counter) = (true, cell.timeout());
             self.linear_from = linear_after(now);
             self.notices.push_back(Notice::Camped);
