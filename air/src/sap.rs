@@ -73,6 +73,8 @@ pub struct Message {
     pub delivery: Delivery,
     pub urgency: Urgency,
     pub allocation: Option<Allocation>,
+    /// It tells the handset to start talking, which a grant in the same slot would put off (23.8.2.2).
+    pub permits_traffic: bool,
     /// Asks for an [`Indication::Report`].
     pub handle: Option<Handle>,
     /// Lets a [`Withdrawal`] find it.
@@ -89,6 +91,7 @@ impl Message {
             delivery: Delivery::Unacknowledged { repeats: 0 },
             urgency: Urgency::Normal,
             allocation: None,
+            permits_traffic: false,
             handle: None,
             call: None,
         }

@@ -62,6 +62,19 @@ impl TrafficKind {
     /// Bits in one ACELP frame; a slot holds frame A, then frame B.
     pub const SPEECH_FRAME_BITS: usize = 137;
 
+    /// The most that [`Self::depth`] can be.
+    pub const DEEPEST: usize = 8;
+
+    /// The slots over which a block is interleaved.
+    pub fn depth(self) -> usize {
+        match self {
+            Self::Data48 { depth } | Self::Data24 { depth } => {
+                usize::from(depth).next_power_of_two().min(Self::DEEPEST)
+            }
+            Self::Speech | Self::Data72 => 1,
+        }
+    }
+
     /// Type-1 bits in a slot.
     pub const fn bits(self) -> usize {
         match self {
@@ -95,6 +108,8 @@ pub enum Payload {
     Traffic(Traffic),
     /// STCH, then the second half of the traffic (8.3.1.3).
     Stolen(Block, Traffic),
+    /// Two of STCH, over interleaved data that the following slots still carry.
+    StolenWhole(Block, Block, Traffic),
 }
 
 /// What a receiver made of a burst. A block that failed its CRC is `None`.

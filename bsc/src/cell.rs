@@ -67,6 +67,12 @@ impl CellStack {
         slot
     }
 
+    /// The transmitter has sent a slot without us, which may have been built all the same.
+    pub(crate) fn handle_lost_slot(&mut self) {
+        self.mac.handle_lost_slot();
+        self.pass_up();
+    }
+
     fn pass_up(&mut self) {
         while let Some(indication) = self.mac.poll() {
             self.llc.handle_indication(&indication);

@@ -44,7 +44,7 @@ fn check(slot: &DownlinkSlot) {
     };
     match &slot.payload {
         Payload::Full(block) => readable(LogicalChannel::SchF, block),
-        Payload::Halves(first, second) => {
+        Payload::Halves(first, second) | Payload::StolenWhole(first, second, _) => {
             [first, second].into_iter().for_each(|half| readable(LogicalChannel::Stch, half))
         }
         Payload::Sync(_, block) | Payload::Stolen(block, _) => readable(LogicalChannel::Stch, block),

@@ -174,9 +174,7 @@ impl Llc {
     }
 
     fn acknowledged(&mut self, from: Address, number: bool) {
-        let Some(index) = self.outgoing.iter().position(|out| out.message.to == from && out.tries > 0) else {
-            return;
-        };
+        let Some(index) = self.holder(from) else { return };
         if number == self.send_states.get(from) {
             self.finish(index, Outcome::Acknowledged);
         } else if let State::Waiting { until } = &mut self.outgoing[index].state {
@@ -250,19 +248,33 @@ impl Llc {
         }
     }
 
-    /// The most urgent message that is ready and whose link is not taken by another.
+    /// The message that has been tried on this link.
+    fn holder(&self, link: Address) -> Option<usize> {
+        self.outgoing.iter().position(|out| out.message.to == link && out.tries > 0)
+    }
+
+    /// The most urgent message that is ready and can have its link. Between its tries an ordinary
+    /// message gives the link up to call control (22.3.2.3 a).
     fn next_ready(&self, wanted: impl Fn(Address) -> bool) -> Option<usize> {
-        let is_taken = |address| self.outgoing.iter().any(|out| out.message.to == address && out.tries > 0);
+        let can_take = |Message { to, urgency, .. }: &Message| {
+            self.holder(*to).map(|index| &self.outgoing[index]).is_none_or(|holder| {
+                holder.state == State::Ready
+                    && *urgency <= Urgency::Call
+                    && holder.message.urgency >= Urgency::Normal
+            })
+        };
         let ready = self.outgoing.iter().enumerate().filter(|(_, out)| {
-            out.state == State::Ready
-                && wanted(out.message.to)
-                && (out.tries > 0 || !is_taken(out.message.to))
+            out.state == State::Ready && wanted(out.message.to) && (out.tries > 0 || can_take(&out.message))
         });
         ready.min_by_key(|(_, out)| out.message.urgency).map(|(index, _)| index)
     }
 
     fn transmit(&mut self, index: usize, nr: Option<bool>) -> Option<Transmission> {
         let Outgoing { mut message, tries, .. } = self.outgoing[index];
+        if let Some(displaced) = self.holder(message.to).filter(|&holder| holder != index) {
+            self.outgoing[displaced].tries = 0;
+            self.send_states.toggle(message.to);
+        }
         let header = LlcPdu::Basic(BasicLink { nr, ns: Some(self.send_states.get(message.to)), fcs: false });
         let Ok(sdu) = header.encode(message.sdu.reader()) else {
             self.finish(index, Outcome::Failed);
@@ -374,6 +386,19 @@ mod tests {
             (0..200).flat_map(|now| transmitted(&mut llc, now, true)).map(|(_, on)| on).collect();
         assert_eq!(channels, [TRAFFIC, Channel::MCCH].repeat(3));
         assert!(matches!(llc.poll(), Some(Indication::Report(Handle(7), Outcome::Failed, _))));
+    }
+
+    #[test]
+    fn a_page_takes_the_link_from_a_text_between_its_tries() {
+        let mut llc = Llc::new();
+        send(&mut llc, TRAFFIC, "11");
+        assert_eq!(transmitted(&mut llc, 0, true), [("0001011".into(), TRAFFIC)]);
+        let page = Message::acknowledged(HANDSET, TRAFFIC, "00".parse().unwrap());
+        llc.send(Message { urgency: Urgency::Preemptive, ..page });
+        assert_eq!(transmitted(&mut llc, T251, true), []);
+        assert_eq!(transmitted(&mut llc, T251 + 1, true), [("0001100".into(), TRAFFIC)]);
+        hear(&mut llc, "0011 1");
+        assert_eq!(transmitted(&mut llc, T251 + 5, true), [("0001011".into(), TRAFFIC)]);
     }
 
     #[test]

@@ -88,7 +88,8 @@ impl Broadcaster {
                 (channel.carrier, ChannelAllocation { clch: linearize, ..element })
             }
         };
-        // Without the extension a handset keeps the band and offset that it has.
+        // Without the extension the band and offset are those of SYSINFO (21.5.2). It is also sent when
+        // leaving a carrier of another offset, in case a handset would keep that.
         let raster = |carrier| (self.carrier(carrier).0, self.carrier(carrier).2);
         let (band, offset) = raster(carrier);
         let CellParameters { duplex_spacing, reverse, .. } = self.cell;

@@ -1,6 +1,6 @@
 //! The scheduler of a whole cell, which hands everything to the channel concerned.
 
-use clearway_air::sap::{Broadcast, Delivery, Indication, Outcome, Request, Transmission};
+use clearway_air::sap::{Broadcast, Delivery, Indication, Outcome, Request, Transmission, Urgency};
 use clearway_air::{Channel, DownlinkSlot, SlotTime, UplinkSlot};
 
 use crate::broadcast::{Broadcaster, CellParameters};
@@ -47,14 +47,24 @@ impl Mac {
         if !channel.is_assigned() && matches!(message.delivery, Delivery::Acknowledged { .. }) {
             message.channel = Channel::MCCH;
         }
-        self.channels[message.channel.index()].submit(transmission, &mut self.output);
+        self.channels[message.channel.index()].submit(transmission, &self.broadcaster, &mut self.output);
     }
 
-    /// Carries out all requests but [`Request::Send`], which goes through the LLC.
+    /// Carries out a request. The message of [`Request::Send`] goes through the LLC; for an urgent one
+    /// the MAC gives back whatever holds its link (22.3.2.3 a).
     pub fn handle_request(&mut self, request: &Request) {
         let Self { channels, output, now, .. } = self;
         match *request {
-            Request::Send(_) => {}
+            Request::Send(message) => {
+                if message.urgency <= Urgency::Call
+                    && matches!(message.delivery, Delivery::Acknowledged { .. })
+                {
+                    channels
+                        .iter_mut()
+                        .skip(1)
+                        .for_each(|channel| channel.make_way(message.to, *now, output));
+                }
+            }
             Request::Withdraw(withdrawal) => {
                 channels.iter_mut().for_each(|channel| channel.withdraw(withdrawal, *now, output));
             }
@@ -70,6 +80,12 @@ impl Mac {
             }
             Request::Broadcast(broadcast) => self.broadcaster.layer3 = broadcast,
         }
+    }
+
+    /// A slot may have been built and not sent. Fragments have no numbers, so a handset would not
+    /// notice that one is missing: the messages under way start again.
+    pub fn handle_lost_slot(&mut self) {
+        self.channels.iter_mut().for_each(|channel| channel.restart_fragments(&mut self.output));
     }
 
     /// Holds speech back for up to this many frames after a gap, to even out a link's jitter.

@@ -90,6 +90,61 @@ fn speech_of_the_wrong_length_is_not_passed_to_the_phy() {
     assert!(matches!(mac.downlink(SlotTime(1), 0).payload, Payload::Halves(..)));
 }
 
+fn long_message(allocation: Option<Allocation>, bits: usize) -> Transmission {
+    let mut sdu = Sdu::new();
+    sdu.resize(bits);
+    let message = Message { allocation, handle: Some(Handle(1)), ..Message::new(Ssi(1), Channel::MCCH, sdu) };
+    Transmission { message, acknowledges: false }
+}
+
+#[test]
+fn a_lone_message_of_any_length_leaves_with_the_extended_carrier_numbering() {
+    let channel = Channel { carrier: 1, slot: 1 };
+    for bits in 0..300 {
+        let carriers = vec![(4, 1521, 0), (4, 1522, 3)];
+        let mut mac = Mac::new(CellParameters { carriers, ..CellParameters::default() });
+        mac.submit(long_message(
+            Some(Allocation::Traffic { channel, marker: UsageMarker(5), linearize: true }),
+            bits,
+        ));
+        let _ = [0, 4].map(|slot| mac.downlink(SlotTime(slot), 0));
+        assert!(matches!(mac.poll(), Some(Indication::Report(_, Outcome::Sent, _))), "{bits} bits");
+    }
+}
+
+#[test]
+fn a_message_starts_again_after_a_slot_that_may_not_have_been_sent() {
+    let mut mac = mac();
+    mac.submit(long_message(None, 800));
+    let [first, second] = [0, 4].map(|slot| mac.downlink(SlotTime(slot), 0).payload);
+    mac.handle_lost_slot();
+    assert!(first != second && mac.downlink(SlotTime(8), 0).payload == first);
+}
+
+#[test]
+fn interleaved_data_survives_a_stolen_slot_and_its_signalling_keeps_step() {
+    let (mut mac, kind) = (mac(), TrafficKind::Data24 { depth: 4 });
+    let assignment = Assignment { marker: UsageMarker(5), kind, downlink: true, uplink: true };
+    mac.handle_request(&Request::Assign(TRAFFIC, Some(assignment)));
+    let (mut bits, mut signal): (Block, Block) = (Block::new(), "111".parse().unwrap());
+    bits.resize(kind.bits());
+    signal.resize(LogicalChannel::Stch.bits());
+    let traffic = Traffic { kind, bits, good: [true; 2] };
+    let stolen = Received::Halves { first: Some(signal), second: Some(signal), traffic: Some(traffic) };
+    let frame = |frame: u64| {
+        let time = SlotTime(1 + 4 * frame);
+        let payload = mac.downlink(time, 0).payload;
+        receive(&mut mac, time, if frame == 0 { stolen } else { Received::Traffic(traffic) });
+        if let Some(Indication::Traffic(channel, marker, data)) = mac.poll() {
+            mac.handle_request(&Request::Relay(channel, marker, data));
+        }
+        payload
+    };
+    let sent: Vec<_> = (0..6).map(frame).skip(1).collect();
+    let plain = Payload::Traffic(traffic);
+    assert_eq!(sent, [plain, plain, plain, Payload::StolenWhole(signal, signal, traffic), plain]);
+}
+
 #[test]
 fn a_crowded_control_channel_keeps_subslots_for_emergencies() {
     let mut mac = mac();

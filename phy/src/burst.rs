@@ -157,7 +157,7 @@ fn encode(
 ) -> ([u8; FULL], bool) {
     let mut coded = [0; FULL];
     match (payload, traffic) {
-        (Payload::Traffic(data) | Payload::Stolen(_, data), encoder) => {
+        (Payload::Traffic(data) | Payload::Stolen(_, data) | Payload::StolenWhole(.., data), encoder) => {
             let stolen = matches!(payload, Payload::Stolen(..));
             match encoder {
                 Some(encoder) => encoder.encode(data, stolen, scrambler, &mut coded),
@@ -174,14 +174,14 @@ fn encode(
             SCH_HD.encode(second, scrambler, &mut coded[BSCH.coded_bits()..]);
         }
         Payload::Full(block) => SCH_F.encode(block, scrambler, &mut coded),
-        Payload::Halves(first, second) => {
+        Payload::Halves(first, second) | Payload::StolenWhole(first, second, _) => {
             SCH_HD.encode(first, scrambler, &mut coded);
             SCH_HD.encode(second, scrambler, &mut coded[HALF..]);
         }
         Payload::Stolen(first, _) => SCH_HD.encode(first, scrambler, &mut coded),
         Payload::Traffic(_) => {}
     }
-    (coded, matches!(payload, Payload::Halves(..) | Payload::Stolen(..)))
+    (coded, matches!(payload, Payload::Halves(..) | Payload::Stolen(..) | Payload::StolenWhole(..)))
 }
 
 pub(crate) fn downlink(

@@ -63,7 +63,7 @@ impl Burst {
         let received = match slot.payload {
             Payload::Sync(first, second) => Received::Sync(Some(first), Some(second)),
             Payload::Full(block) => Received::Full(Some(block)),
-            Payload::Halves(first, second) => {
+            Payload::Halves(first, second) | Payload::StolenWhole(first, second, _) => {
                 Received::Halves { first: Some(first), second: Some(second), traffic: None }
             }
             Payload::Traffic(traffic) => Received::Traffic(whole(traffic)),

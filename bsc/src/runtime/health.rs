@@ -176,6 +176,10 @@ impl Health {
         }
     }
 
+    pub fn get(&self, counter: Counter) -> u64 {
+        self.counts[counter as usize].load(Relaxed)
+    }
+
     pub fn set(&self, counter: Counter, total: u64) {
         self.counts[counter as usize].store(total, Relaxed);
     }

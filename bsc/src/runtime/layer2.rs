@@ -42,6 +42,7 @@ impl MacLoop {
     pub fn run(mut self) {
         let mut slots =
             Vec::with_capacity(self.cells.iter().map(|&(_, carriers, _)| usize::from(carriers)).sum());
+        let mut late_slots = 0;
         while !self.shared.is_stopped() {
             match self.uplink.pop() {
                 Ok(Heard::Uplink(slot)) => self.receive(slot),
@@ -49,6 +50,10 @@ impl MacLoop {
                 Ok(Heard::Due(time)) if time < self.shared.sending.get() => {}
                 Ok(Heard::Due(time)) => {
                     self.consult_controller(time);
+                    let counted = self.shared.health.get(Counter::LateSlots);
+                    if std::mem::replace(&mut late_slots, counted) != counted {
+                        self.cells.iter_mut().for_each(|(.., stack)| stack.handle_lost_slot());
+                    }
                     self.build(time, &mut slots);
                 }
                 Err(_) => thread::park(),

@@ -1,7 +1,7 @@
 //! Carries speech and circuit data from the talker to everyone else, undecoded; and the echo number.
 
 use clearway_air::sap::{Request, UserData, Withdrawal};
-use clearway_air::{Block, Mni, Traffic, TrafficKind, Tsi, UsageMarker};
+use clearway_air::{Block, Mni, Traffic, Tsi, UsageMarker};
 
 use super::Call;
 use super::floor::Ending;
@@ -53,11 +53,10 @@ impl Call {
     /// Data that is interleaved over several slots is only complete after that many more (23.8.5 ii).
     pub(super) fn flush_interleaver(&self, cx: &mut Cx) {
         let kind = self.terms.service.traffic;
-        let (TrafficKind::Data48 { depth } | TrafficKind::Data24 { depth }) = kind else { return };
         let mut bits = Block::new();
         bits.resize(kind.bits());
         let tail = UserData { traffic: Some(Traffic { kind, bits, good: [true; 2] }), ..UserData::default() };
-        (1..depth).for_each(|_| self.to_legs(cx, None, tail));
+        (1..kind.depth()).for_each(|_| self.to_legs(cx, None, tail));
     }
 
     /// Plays one frame of the recording back. Runs once a frame while the echo has the floor.

@@ -68,6 +68,7 @@ impl Call {
             delivery: how.delivery,
             urgency: how.urgency.unwrap_or(own),
             allocation: how.allocation,
+            permits_traffic: matches!(pdu, CmceDownlink::TxGranted(pdu) if pdu.grant == Grant::Granted),
             handle: Some(handle),
             call: Some(self.id),
             ..Message::new(to, place.channel, sdu)

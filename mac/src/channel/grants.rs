@@ -104,17 +104,25 @@ impl Grants {
                 _ => return None,
             };
             let offer = Offer { element: SlotGrant { capacity, delay }, time };
-            (!(fills_slot && self.would_shut_out_access(time))).then_some(offer)
+            let shuts_out = match frame_18_only {
+                true => self.is_filled(time, -18),
+                false => self.would_shut_out_access(time),
+            };
+            (!(fills_slot && shuts_out)).then_some(offer)
+        })
+    }
+
+    /// Whether the slot so many frames from `time` has no subslot for random access.
+    fn is_filled(&self, time: SlotTime, frames: i64) -> bool {
+        time.0.checked_add_signed(frames * SlotTime::FRAME as i64).map(SlotTime).is_some_and(|other| {
+            let [first, second] = self.owners(other);
+            (first.is_some() || other.has_bsch()) && second.is_some()
         })
     }
 
     /// Whether filling this slot would make four in a row with no subslot for random access.
     fn would_shut_out_access(&self, time: SlotTime) -> bool {
-        let filled = |frames: i64| {
-            let other = time.0.checked_add_signed(frames * SlotTime::FRAME as i64);
-            other.is_some_and(|other| self.owners(SlotTime(other)).iter().all(Option::is_some))
-        };
-        let run = |step: i64| (1..=3).take_while(|frames| filled(frames * step)).count();
+        let run = |step: i64| (1..=3).take_while(|frames| self.is_filled(time, frames * step)).count();
         run(-1) + run(1) >= 3
     }
 
@@ -156,6 +164,14 @@ mod tests {
         let at = |frame| SlotTime::from_counters(0, 3, frame, 2);
         assert_eq!(grant(&mut Grants::new(), at(5), 1, Need::Subslot, true), (0, 13));
         assert_eq!(grant(&mut Grants::new(), at(4), 1, Need::Subslot, true), (0, SlotGrant::FRAME_18));
+    }
+
+    #[test]
+    fn under_speech_every_other_frame_18_stays_open_to_random_access() {
+        let (mut grants, at) = (Grants::new(), |multiframe| SlotTime::from_counters(0, multiframe, 5, 2));
+        assert_eq!(grant(&mut grants, at(2), 1, Need::Slot, true), (1, 13));
+        assert!(grants.offer(at(3), Ssi(1).into(), Need::Slot, true).is_none());
+        assert_eq!(grant(&mut grants, at(4), 1, Need::Slot, true), (1, 13));
     }
 
     #[test]

@@ -17,14 +17,14 @@ mod queue;
 mod traffic;
 mod uplink;
 
-use clearway_air::sap::{Assignment, Transmission, UserData, Withdrawal};
+use clearway_air::sap::{Address, Assignment, Transmission, UserData, Withdrawal};
 use clearway_air::{Channel, DownlinkSlot, LogicalChannel, Payload, SlotTime, UplinkMode, UsageMarker};
 
 use self::contention::Contention;
 use self::grants::{Grants, Listen};
 use self::packing::{Packer, null_half};
 use self::queue::Queue;
-use self::traffic::{Guard, SpeechBuffer};
+use self::traffic::{Guard, SignalDelay, SpeechBuffer};
 use self::uplink::Reassembly;
 use crate::broadcast::Broadcaster;
 use crate::output::Output;
@@ -43,6 +43,7 @@ pub(crate) struct PhysicalChannel {
     grants: Grants,
     reassembly: Reassembly,
     speech: SpeechBuffer,
+    signal_delay: SignalDelay,
     guard: Option<Guard>,
     /// The last slots in which the downlink was in traffic mode, and was in use at all.
     last_traffic: Option<SlotTime>,
@@ -61,6 +62,7 @@ impl PhysicalChannel {
             grants: Grants::new(),
             reassembly: Reassembly::new(fragmenting_handsets),
             speech: SpeechBuffer::new(),
+            signal_delay: SignalDelay::default(),
             guard: None,
             last_traffic: None,
             last_used: None,
@@ -85,8 +87,18 @@ impl PhysicalChannel {
         self.speech.depth = frames;
     }
 
-    pub fn submit(&mut self, transmission: Transmission, output: &mut Output) {
-        self.queue.submit(transmission, output);
+    pub fn submit(&mut self, transmission: Transmission, broadcaster: &Broadcaster, output: &mut Output) {
+        let allocation =
+            transmission.message.allocation.map(|to| broadcaster.allocation(to, self.id.carrier));
+        self.queue.submit(transmission, allocation.is_some_and(|element| element.extended.is_some()), output);
+    }
+
+    pub fn make_way(&mut self, to: Address, now: SlotTime, output: &mut Output) {
+        self.queue.make_way(to, now, output);
+    }
+
+    pub fn restart_fragments(&mut self, output: &mut Output) {
+        self.queue.restart_fragments(output);
     }
 
     pub fn withdraw(&mut self, withdrawal: Withdrawal, now: SlotTime, output: &mut Output) {
@@ -101,7 +113,7 @@ impl PhysicalChannel {
         let same_call = marker(assignment) == marker(self.assignment);
         let still_talking = same_call && assignment.is_some_and(|new| new.uplink);
         if let Some(old) = self.assignment.filter(|old| old.uplink && !still_talking) {
-            self.guard = Some(Guard::new(old));
+            (self.guard, self.signal_delay) = (Some(Guard::new(old)), SignalDelay::default());
         }
         if !same_call {
             self.speech.clear();
@@ -186,10 +198,12 @@ impl PhysicalChannel {
         let mut packer = Packer {
             time,
             uplink_is_busy: self.uplink_is_busy(),
+            starting: self.queue.starting_talker(time).filter(|_| self.uplink_is_busy()),
             reassigned: self.is_assigned(),
             define: self.contention.access_define(time).filter(|_| is_mcch),
             queue: &mut self.queue,
             grants: &mut self.grants,
+            reassembly: &self.reassembly,
             broadcaster,
             output,
         };

@@ -6,10 +6,12 @@ use clearway_air::{BitReader, Block, Channel, LogicalChannel, Payload, SlotTime}
 
 use super::grants::{Grants, Offer};
 use super::queue::{Entry, Fragmenting, Queue, Rank};
+use super::uplink::Reassembly;
 use crate::broadcast::Broadcaster;
 use crate::output::Output;
 use crate::pdu::{
     AccessDefine, BlockBuilder, DownlinkAddress, DownlinkPdu, Length, MacEndDown, MacFrag, MacResource,
+    SlotGrant,
 };
 
 type Builder = BlockBuilder<DownlinkPdu>;
@@ -49,12 +51,15 @@ impl Headers {
 pub(super) struct Packer<'a> {
     pub time: SlotTime,
     pub uplink_is_busy: bool,
+    /// Who may be told in this slot to start talking, and so must be granted nothing in it.
+    pub starting: Option<Address>,
     /// A call holds the channel, so those who were released from it may be back in the new one.
     pub reassigned: bool,
     /// To go first in the block.
     pub define: Option<AccessDefine>,
     pub queue: &'a mut Queue,
     pub grants: &'a mut Grants,
+    pub reassembly: &'a Reassembly,
     pub broadcaster: &'a Broadcaster,
     pub output: &'a mut Output,
 }
@@ -84,11 +89,21 @@ impl Packer<'_> {
     /// `None` while there is no uplink capacity for the grant that it needs.
     fn headers(&self, entry: &Entry) -> Option<Headers> {
         let message = &entry.message;
-        // A grant in frame 18 would hold a handset on the old channel until then (M36).
-        let need = entry.grant.filter(|_| !(self.uplink_is_busy && message.allocation.is_some()));
-        let offer = match need {
-            Some(need) => Some(self.grants.offer(self.time, message.to, need, self.uplink_is_busy)?),
-            None => None,
+        // A grant in frame 18 would hold a handset on the old channel until then (M36), or keep a new
+        // talker silent (M39). A talker steals for its acknowledgement.
+        let does_without = self.uplink_is_busy && (message.allocation.is_some() || message.permits_traffic);
+        // A subslot would make a handset give up the long message that it is sending (M31).
+        let need =
+            entry.grant.filter(|_| !does_without).and(entry.grant.max(self.reassembly.need(message.to)));
+        let offer = need
+            .filter(|_| self.starting != Some(message.to))
+            .and_then(|need| self.grants.offer(self.time, message.to, need, self.uplink_is_busy));
+        let grant = match (need, offer) {
+            (None, _) => None,
+            (_, Some(offer)) => Some(offer.element),
+            // The next free frame 18 may be seconds away, which an answer cannot wait for (M14).
+            _ if self.uplink_is_busy && entry.is_prompt_answer() => Some(SlotGrant::LATER),
+            _ => return None,
         };
         // A handset that refuses a quit leaves all the same (M35), even if it is here for the new call.
         let harmful =
@@ -103,7 +118,7 @@ impl Packer<'_> {
         let whole = MacResource {
             random_access: entry.random_access,
             address,
-            grant: offer.map(|offer| offer.element),
+            grant,
             allocation: allocation.map(|to| self.broadcaster.allocation(to, message.channel.carrier)),
             ..MacResource::default()
         };
@@ -114,6 +129,8 @@ impl Packer<'_> {
     fn sent(&mut self, mut entry: Entry, headers: Headers) {
         if let Some(offer) = headers.offer {
             self.grants.book(offer, entry.message.to);
+        } else if headers.whole.grant.is_some() {
+            self.queue.answer(entry.message.to, entry.message.channel, false, entry.grant, self.output);
         }
         let time = headers.offer.map_or(self.time, |offer| offer.time);
         self.output.report(&mut entry.message, Outcome::Sent, time);
@@ -224,6 +241,7 @@ impl Packer<'_> {
 
         let UserData { traffic, signal } = speech.unwrap_or_default();
         let second_speech = traffic.filter(|traffic| traffic.good[1] && signal[1].is_none());
+        let interleaved = traffic.filter(|traffic| traffic.kind.depth() > 1);
         let second = (!second.is_empty()).then(|| second.finish()).or(signal[1]);
         let second_stolen = second.is_some() || second_speech.is_none();
         let first = match (signal[0], traffic) {
@@ -238,9 +256,10 @@ impl Packer<'_> {
             _ if second_stolen => first.finish_stealing_second_half(),
             _ => first.finish(),
         };
-        match (second, second_speech) {
-            (None, Some(traffic)) => Payload::Stolen(first, traffic),
-            (second, _) => Payload::Halves(first, second.unwrap_or_else(|| null_half(false))),
+        match (second, second_speech, interleaved) {
+            (None, Some(traffic), _) => Payload::Stolen(first, traffic),
+            (Some(second), _, Some(traffic)) => Payload::StolenWhole(first, second, traffic),
+            (second, ..) => Payload::Halves(first, second.unwrap_or_else(|| null_half(false))),
         }
     }
 }

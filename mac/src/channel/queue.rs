@@ -10,6 +10,7 @@ use crate::output::Output;
 const HEADER_BITS: usize = 43;
 const GRANT_BITS: usize = 8;
 const ALLOCATION_BITS: usize = 31;
+const EXTENDED_CARRIER_BITS: usize = 10;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Rank {
@@ -26,16 +27,23 @@ pub(super) struct Entry {
     pub rank: Rank,
     pub random_access: bool,
     pub grant: Option<Need>,
+    /// Its allocation names a carrier by the extended numbering.
+    extended_carrier: bool,
     /// The slot in which it last left, or first could have.
     pub since: Option<SlotTime>,
 }
 
 impl Entry {
+    fn new(message: Message, rank: Rank) -> Self {
+        Self { message, rank, random_access: false, grant: None, extended_carrier: false, since: None }
+    }
+
     /// About the room that it takes in a block.
     pub fn bits(&self) -> usize {
         let grant = self.grant.map_or(0, |_| GRANT_BITS);
         let allocation = self.message.allocation.map_or(0, |_| ALLOCATION_BITS);
-        HEADER_BITS + grant + allocation + self.message.sdu.len()
+        let extension = if self.extended_carrier { EXTENDED_CARRIER_BITS } else { 0 };
+        HEADER_BITS + grant + allocation + extension + self.message.sdu.len()
     }
 
     /// Repeats are a frame apart.
@@ -45,6 +53,12 @@ impl Entry {
 
     pub fn is_acknowledged(&self) -> bool {
         matches!(self.message.delivery, Delivery::Acknowledged { .. })
+    }
+
+    /// Whether it acknowledges something, and needs its grant only for what the handset has asked.
+    pub fn is_prompt_answer(&self) -> bool {
+        let acknowledges = self.random_access || !self.message.sdu.is_empty();
+        self.rank == Rank::Answer && acknowledges && !self.is_acknowledged()
     }
 
     fn lifetime(&self) -> u64 {
@@ -90,6 +104,12 @@ impl Queue {
         self.fragmenting.is_none() && queued + GRANT_BITS + sdu_bits <= LogicalChannel::SchF.bits()
     }
 
+    /// The handset whose permission to talk may leave in slot `now`.
+    pub fn starting_talker(&self, now: SlotTime) -> Option<Address> {
+        let permits = |entry: &&Entry| entry.message.permits_traffic && entry.is_due(now);
+        self.entries.iter().find(permits).map(|entry| entry.message.to)
+    }
+
     /// Answers an uplink PDU at the MAC's own level.
     pub fn answer(
         &mut self,
@@ -99,25 +119,25 @@ impl Queue {
         grant: Option<Need>,
         output: &mut Output,
     ) {
-        let mut entry = self.take_empty_answer(to).unwrap_or(Entry {
-            message: Message::new(to, on, Sdu::new()),
-            rank: Rank::Answer,
-            random_access: false,
-            grant: None,
-            since: None,
-        });
+        let mut entry =
+            self.take_empty_answer(to).unwrap_or(Entry::new(Message::new(to, on, Sdu::new()), Rank::Answer));
         entry.random_access |= random_access;
         entry.grant = entry.grant.max(grant);
         self.insert(entry, output);
     }
 
-    pub fn submit(&mut self, Transmission { message, acknowledges }: Transmission, output: &mut Output) {
+    pub fn submit(
+        &mut self,
+        Transmission { message, acknowledges }: Transmission,
+        extended_carrier: bool,
+        output: &mut Output,
+    ) {
         let rank = match message.urgency {
             _ if acknowledges => Rank::Answer,
             Urgency::Background => Rank::Background,
             urgency => Rank::First(urgency),
         };
-        let mut entry = Entry { message, rank, random_access: false, grant: None, since: None };
+        let mut entry = Entry { extended_carrier, ..Entry::new(message, rank) };
         // Without a grant the acknowledgement would cost a random access (M24).
         entry.grant = entry.is_acknowledged().then_some(Need::Subslot);
         if let Some(answer) = acknowledges.then(|| self.take_empty_answer(message.to)).flatten() {
@@ -185,6 +205,13 @@ impl Queue {
             Withdrawal::RepeatsTo(call, ssi) => {
                 message.call == Some(call) && *rank == Rank::Repeat && message.to.ssi() == ssi
             }
+        });
+    }
+
+    /// Gives back what holds a handset's link and could wait seconds for its frames 18.
+    pub fn make_way(&mut self, to: Address, now: SlotTime, output: &mut Output) {
+        self.remove(now, output, |entry| {
+            entry.message.to == to && entry.is_acknowledged() && entry.rank >= Rank::First(Urgency::Normal)
         });
     }
 

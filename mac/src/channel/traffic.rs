@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use clearway_air::sap::{Assignment, UserData};
-use clearway_air::{SlotTime, TrafficKind};
+use clearway_air::{Block, SlotTime, TrafficKind};
 
 /// Half a second; beyond it the oldest speech is lost.
 const SPEECH_FRAMES: usize = 9;
@@ -50,6 +50,19 @@ impl SpeechBuffer {
             return None;
         }
         self.frames.pop_front()
+    }
+}
+
+/// Data that is interleaved over N slots is decoded N - 1 slots late, so the user's own signalling
+/// must wait as long to keep its place in it (23.8.5 i).
+#[derive(Debug, Default)]
+pub(super) struct SignalDelay([[Option<Block>; 2]; TrafficKind::DEEPEST]);
+
+impl SignalDelay {
+    pub fn pass(&mut self, signal: [Option<Block>; 2], depth: usize) -> [Option<Block>; 2] {
+        self.0[..depth].rotate_right(1);
+        self.0[0] = signal;
+        self.0[depth - 1]
     }
 }
 

@@ -9,10 +9,11 @@ use super::grants::{Listen, Need};
 use crate::output::Output;
 use crate::pdu::{Header, UplinkPdu, split_uplink};
 
-/// The starts of fragmented messages, by sender. When it is full the oldest is given up.
+/// The starts of fragmented messages, by sender, each with what its next fragment needs. When it is
+/// full the oldest is given up.
 #[derive(Debug)]
 pub(super) struct Reassembly {
-    partial: Vec<(Address, Sdu)>,
+    partial: Vec<(Address, Sdu, Option<Need>)>,
     limit: usize,
 }
 
@@ -21,16 +22,20 @@ impl Reassembly {
         Self { partial: Vec::with_capacity(limit), limit }
     }
 
+    pub fn need(&self, from: Address) -> Option<Need> {
+        self.partial.iter().find(|(sender, ..)| *sender == from)?.2
+    }
+
     fn take(&mut self, from: Address) -> Option<Sdu> {
-        let index = self.partial.iter().position(|(sender, _)| *sender == from)?;
+        let index = self.partial.iter().position(|(sender, ..)| *sender == from)?;
         Some(self.partial.remove(index).1)
     }
 
-    fn keep(&mut self, from: Address, sdu: Sdu) {
+    fn keep(&mut self, from: Address, sdu: Sdu, need: Option<Need>) {
         if self.partial.len() == self.limit {
             self.partial.remove(0);
         }
-        self.partial.push((from, sdu));
+        self.partial.push((from, sdu, need));
     }
 
     /// The message so far with `fragment` added; `None` for an orphan or one that is too long.
@@ -92,14 +97,14 @@ impl PhysicalChannel {
                     self.reassembly.take(from);
                     let sdu = bits.to_bits().ok().filter(|_| !header.is_encrypted());
                     if let Some(start) = sdu.filter(|_| header.starts_fragments()) {
-                        self.reassembly.keep(from, start);
+                        self.reassembly.keep(from, start, grant);
                     }
                     sdu.filter(|_| !header.starts_fragments())
                 }
                 UplinkPdu::Frag(_) => {
                     if let Some(sdu) = self.reassembly.extend(from, bits) {
-                        self.reassembly.keep(from, sdu);
                         grant = Some(Need::Slot);
+                        self.reassembly.keep(from, sdu, grant);
                     }
                     None
                 }
@@ -128,8 +133,9 @@ impl PhysicalChannel {
                 let both = first.map_or(second.is_some(), |first| {
                     split_uplink(LogicalChannel::Stch, &first).second_half_stolen()
                 });
-                let mut traffic = traffic.filter(|_| !both);
-                if let Some(traffic) = &mut traffic {
+                // Interleaved data loses only a share of each block to stealing (8.3.1.3.1).
+                let mut traffic = traffic.filter(|traffic| !both || traffic.kind.depth() > 1);
+                if let Some(traffic) = traffic.as_mut().filter(|traffic| traffic.kind.depth() == 1) {
                     traffic.good[0] = false;
                 }
                 (traffic, [first, second.filter(|_| both)])
@@ -155,7 +161,9 @@ impl PhysicalChannel {
         let is_u_plane = |block: &Block| {
             matches!(split_uplink(LogicalChannel::Stch, block).next(), Some(Ok((UplinkPdu::USignal(_), _))))
         };
-        let data = UserData { traffic, signal: stolen.map(|block| block.filter(is_u_plane)) };
+        let depth = current.map_or(1, |current| current.kind.depth());
+        let signal = self.signal_delay.pass(stolen.map(|block| block.filter(is_u_plane)), depth);
+        let data = UserData { traffic, signal };
         if let Some(marker) = marker.filter(|_| data != UserData::default()) {
             output.push(Indication::Traffic(self.id, marker, data));
         }

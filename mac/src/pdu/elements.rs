@@ -96,6 +96,7 @@ impl SlotGrant {
     pub const FRAME_18: u8 = 14;
     /// The delay that grants nothing yet.
     pub const WAIT: u8 = 15;
+    pub(crate) const LATER: Self = Self { capacity: Capacity(1), delay: Self::WAIT };
 }
 
 impl ChannelAllocation {

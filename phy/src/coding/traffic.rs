@@ -7,7 +7,7 @@ use clearway_air::{Traffic, TrafficKind};
 use super::rcpc::Rcpc;
 use super::{FULL, HALF, Scrambler, block, pack, speech, unpack};
 
-const MAX_DEPTH: usize = 8;
+const MAX_DEPTH: usize = TrafficKind::DEEPEST;
 
 static TCH_48: LazyLock<Rcpc> = LazyLock::new(|| Rcpc::punctured((292, FULL), &[1, 2, 5], 65, |j| j));
 static TCH_24: LazyLock<Rcpc> =
@@ -15,12 +15,11 @@ static TCH_24: LazyLock<Rcpc> =
 
 /// The code and interleaving depth of protected circuit data.
 fn protection(kind: TrafficKind) -> Option<(&'static Rcpc, usize)> {
-    let (code, depth) = match kind {
-        TrafficKind::Data48 { depth } => (&*TCH_48, depth),
-        TrafficKind::Data24 { depth } => (&*TCH_24, depth),
-        TrafficKind::Speech | TrafficKind::Data72 => return None,
-    };
-    Some((code, usize::from(depth).next_power_of_two().min(MAX_DEPTH)))
+    match kind {
+        TrafficKind::Data48 { .. } => Some((&*TCH_48, kind.depth())),
+        TrafficKind::Data24 { .. } => Some((&*TCH_24, kind.depth())),
+        TrafficKind::Speech | TrafficKind::Data72 => None,
+    }
 }
 
 /// For each bit of a type-4 block: its place, how many blocks ago it was coded, and its place in

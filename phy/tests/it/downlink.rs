@@ -60,7 +60,9 @@ fn is_intact(heard: &MonitoredSlot, carrier: u8) -> bool {
                 Payload::Sync(a, b) => Received::Sync(Some(a), Some(b)),
                 Payload::Full(block) => Received::Full(Some(block)),
                 Payload::Halves(a, b) => Received::Halves { first: Some(a), second: Some(b), traffic: None },
-                Payload::Traffic(traffic) | Payload::Stolen(_, traffic) => Received::Traffic(traffic),
+                Payload::Traffic(traffic)
+                | Payload::Stolen(_, traffic)
+                | Payload::StolenWhole(.., traffic) => Received::Traffic(traffic),
             }
 }
 

@@ -130,9 +130,7 @@ impl Trial {
         let mut errors = Errors::default();
         // Data that is interleaved over N blocks of its timeslot comes out N - 1 frames late.
         let lag = match self.signal {
-            Signal::Traffic(TrafficKind::Data48 { depth } | TrafficKind::Data24 { depth }) => {
-                4 * u64::from(depth.max(1) - 1)
-            }
+            Signal::Traffic(kind) => SlotTime::FRAME * (kind.depth() as u64 - 1),
             _ => 0,
         };
         let mut history = vec![Block::new(); 4 + lag as usize];

@@ -37,7 +37,7 @@ impl Loss {
 
     fn traffic(&mut self, traffic: Traffic, stolen: bool) -> Traffic {
         let good = self.spares();
-        Traffic { good: [good && !stolen, good], ..traffic }
+        Traffic { good: [good && !(stolen && traffic.kind.depth() == 1), good], ..traffic }
     }
 
     /// What a receiver that is set for `kind` of traffic, or for none, makes of a burst.
@@ -51,6 +51,10 @@ impl Loss {
             Payload::Stolen(first, traffic) => {
                 let traffic = (kind == Some(traffic.kind)).then(|| self.traffic(traffic, true));
                 Received::Halves { first: self.block(first), second: None, traffic }
+            }
+            Payload::StolenWhole(first, second, traffic) => {
+                let traffic = (kind == Some(traffic.kind)).then(|| self.traffic(traffic, false));
+                Received::Halves { first: self.block(first), second: self.block(second), traffic }
             }
             Payload::Traffic(traffic) if kind == Some(traffic.kind) => {
                 Received::Traffic(self.traffic(traffic, false))

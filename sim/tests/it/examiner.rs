@@ -57,7 +57,7 @@ fn resources(mut change: impl FnMut(&mut MacResource, &mut Sdu)) -> impl Tap {
     };
     Slots(move |slot: &mut DownlinkSlot| match &mut slot.payload {
         Payload::Full(block) => rebuild(LogicalChannel::SchF, block),
-        Payload::Halves(first, second) => {
+        Payload::Halves(first, second) | Payload::StolenWhole(first, second, _) => {
             [first, second].into_iter().for_each(|half| rebuild(LogicalChannel::Stch, half))
         }
         Payload::Stolen(block, _) => rebuild(LogicalChannel::Stch, block),

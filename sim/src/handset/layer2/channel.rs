@@ -198,7 +198,7 @@ impl Layer2 {
         let grant = arrival.grant.filter(|_| !arrival.to_group);
         let mut last_granted = None;
         if let Some(grant) = grant.filter(|_| !on_allocated && still_there) {
-            last_granted = self.take_grant(grant, now, arrival.random_access, journal);
+            last_granted = self.take_grant(grant, now, journal);
         }
         let Some(allocation) = arrival.allocation else { return };
         if allocation.kind == AllocationType::Quit && !arrival.on_assigned_channel {
@@ -209,7 +209,7 @@ impl Layer2 {
                 if self.obey(allocation, arrival.marker, last_granted, journal)
                     && let Some(grant) = grant.filter(|_| on_allocated)
                 {
-                    self.take_grant(grant, self.first_uplink.max(now), arrival.random_access, journal);
+                    self.take_grant(grant, self.first_uplink.max(now), journal);
                 }
             }
             Verdict::Reject

@@ -80,7 +80,10 @@ impl Layer2 {
                 block(self, LogicalChannel::Stch, first);
                 match first.map(|first| split_downlink(LogicalChannel::Stch, &first).second_half_stolen()) {
                     Some(false) => traffic = *rest,
-                    _ => block(self, LogicalChannel::Stch, second),
+                    _ => {
+                        block(self, LogicalChannel::Stch, second);
+                        traffic = rest.filter(|rest| rest.kind.depth() > 1);
+                    }
                 }
                 if std::mem::replace(&mut self.reassembly, interrupted).is_some() && second.is_some() {
                     fault = Some(("M47", "a stolen fragment does not end in its own slot"));

@@ -217,7 +217,6 @@ impl Layer2 {
         &mut self,
         grant: SlotGrant,
         first: SlotTime,
-        answers_access: bool,
         journal: &mut Journal,
     ) -> Option<SlotTime> {
         let now = journal.now;
@@ -242,8 +241,9 @@ impl Layer2 {
             return None;
         }
         let asked_for_slots = self.uplink.requested.is_some_and(|(asked, _)| asked != Reservation::SUBSLOT);
-        if answers_access && asked_for_slots && subslot.is_some() && self.uplink.fragments.is_some() {
-            journal.breach("M31", "a subslot was granted to a request for a full slot");
+        if let Some(sending) = self.uplink.fragments.take_if(|_| asked_for_slots && subslot.is_some()) {
+            journal.breach_unless_lost("M31", "a subslot was granted to a request for a full slot");
+            self.link.report(sending.unit, Fate::FragmentationFailed, now);
         }
         self.abandon_access(now);
         let slots = (0..)
