@@ -163,6 +163,8 @@ pub struct PreemptionPolicy {
     /// The lowest priority that takes a called user from another call.
     pub called_user_from: Priority,
     pub emergency_overrides_retention: bool,
+    /// A pre-emptive demand takes the floor only if its user may make a pre-emptive call.
+    pub floor_needs_ppc: bool,
     pub edition: Edition,
 }
 
@@ -172,6 +174,7 @@ impl Default for PreemptionPolicy {
             warning: 0.0,
             called_user_from: Priority(14),
             emergency_overrides_retention: false,
+            floor_needs_ppc: false,
             edition: Edition::default(),
         }
     }

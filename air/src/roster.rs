@@ -41,7 +41,4 @@ pub trait Roster {
     /// Those of our own `ids` that can be reached: subscribers registered here or abroad, and groups
     /// with handsets attached.
     fn present(&self, ids: SsiRange) -> Vec<Ssi>;
-
-    /// False if the handset's class of MS rules out duplex calls (16.10.5).
-    fn can_duplex(&self, handset: Ssi) -> bool;
 }

@@ -9,6 +9,7 @@ use crate::channels::Channels;
 use crate::peer::{Body, Peer, PeerMessage};
 use crate::policy::admission::Place;
 use crate::policy::area::Site;
+use crate::ss::Supplementary;
 use crate::{Directory, Event, Role, Settings};
 
 /// Longer than any message lives in a cell. A report that is later still has been lost.
@@ -22,6 +23,8 @@ pub enum Output {
     Restoration(CellId, Message),
     Peer(Mni, PeerMessage),
     Event(Event),
+    /// This handset's link has acknowledged an assignment of this service.
+    Assigned(Supplementary, Ssi),
 }
 
 /// Why a report on a message was asked for.
@@ -29,6 +32,7 @@ pub enum Output {
 pub(crate) enum Purpose {
     Signal { call: CallId, pdu: &'static str, step: Step, to: Ssi, place: Place },
     ShortData(Tsi),
+    Assignment(Supplementary, Ssi),
 }
 
 /// The part that a PDU plays in setting a call up.

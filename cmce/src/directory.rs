@@ -28,6 +28,8 @@ pub enum Facet {
     Ppc(Service),
     PpcNonMember(Service),
     PpcDeactivated(Service),
+    /// An activation of the 1996 edition, which stands in for the definition while it lasts.
+    PpcActivated(Service),
     Crv(Service),
     AreaSubscribed,
     Area(u8),
@@ -249,6 +251,10 @@ impl Directory {
                 profile.service_mut(service).ppc_non_member = Some(value);
             }
             (Facet::PpcDeactivated(service), _) => profile.service_mut(service).ppc_deactivated = true,
+            (Facet::PpcActivated(service), Value::Priority(value)) => {
+                let own = profile.service_mut(service);
+                (own.ppc, own.ppc_deactivated) = (Some(value).filter(|value| value.is_preemptive()), false);
+            }
             (Facet::Crv(service), Value::Crv(range)) => profile.service_mut(service).crv = Some(range),
             (Facet::AreaSubscribed, _) => drop(profile.areas.get_or_insert_default()),
             (Facet::Area(number), Value::Area(area)) => {
@@ -262,8 +268,8 @@ impl Directory {
     }
 }
 
-fn service_facets(service: Service) -> [Facet; 5] {
-    [Facet::Pc, Facet::Ppc, Facet::PpcNonMember, Facet::PpcDeactivated, Facet::Crv]
+fn service_facets(service: Service) -> [Facet; 6] {
+    [Facet::Pc, Facet::Ppc, Facet::PpcNonMember, Facet::PpcDeactivated, Facet::PpcActivated, Facet::Crv]
         .map(|facet| facet(service))
 }
 
@@ -287,6 +293,7 @@ pub fn facets_of(profile: &Profile) -> Vec<(Facet, Option<Value>)> {
             own.ppc.map(Value::Priority),
             own.ppc_non_member.map(Value::Priority),
             flag(own.ppc_deactivated),
+            None,
             own.crv.map(Value::Crv),
         ];
         facets.extend(service_facets(service).into_iter().zip(values));

@@ -2,16 +2,19 @@
 
 use clearway_air::codec::Element;
 use clearway_air::sap::{Address, Delivery, Incoming, Indication, Message, Outcome, Request};
-use clearway_air::{CallId, CellId, Crv, Layer3, Location, Mni, Protocol, Roster, Sdu, SlotTime, Ssi, Tsi};
+use clearway_air::{
+    CallId, CellId, Channel, Crv, Layer3, Location, Mni, Protocol, Roster, Sdu, SlotTime, Ssi, Tsi,
+};
 
 use crate::call::{Release, User, refuse_restoration};
 use crate::context::{Cx, Effect, Output, Purpose, World};
 use crate::pdu::sds_tl::SdsTl;
-use crate::pdu::{Cause, CmceDownlink, CmceNotSupported, CmceUplink, Party};
+use crate::pdu::{Cause, CmceDownlink, CmceNotSupported, CmceUplink, DFacility, Party, SsBits};
 use crate::peer::{Body, Peer, PeerMessage};
 use crate::policy::admission::Place;
 use crate::policy::area::Site;
 use crate::short_data::{Content, Letter, ShortDataService, send_to_group};
+use crate::ss::Supplementary;
 use crate::switch::{OperatorCall, Switch};
 use crate::{CallView, Directory, Event, OPERATOR, Settings};
 
@@ -187,14 +190,29 @@ impl Cmce {
             })
     }
 
-    /// Sends a PDU that is not part of a call to a handset or a group, wherever it is listening.
-    pub fn send(&mut self, to: Ssi, pdu: &CmceDownlink, roster: &dyn Roster) {
-        let Ok(sdu) = pdu.to_sdu() else { return };
+    /// The channel of `cell` that a handset is likeliest to be listening to.
+    pub fn channel_of(&self, handset: Ssi, cell: CellId, roster: &dyn Roster) -> Channel {
+        self.switch.channels_of(roster, handset, cell)[0]
+    }
+
+    /// Sends an SS PDU to a handset or a group, wherever it is listening. If it `assigns` a service,
+    /// the handset's acknowledgement on the link comes back as [`Output::Assigned`].
+    pub fn send_facility(
+        &mut self,
+        to: Ssi,
+        pdu: SsBits,
+        assigns: Option<Supplementary>,
+        roster: &dyn Roster,
+    ) {
+        let facility = CmceDownlink::from(DFacility { pdus: vec![pdu], ..DFacility::default() });
+        let Ok(sdu) = facility.to_sdu() else { return };
         self.run(roster, |cx, switch, _| match roster.locate(roster.identity(to)) {
             Location::Here { cell, .. } => {
-                let channels = switch.channels_of(cx, to, cell);
+                let channels = switch.channels_of(roster, to, cell);
                 let delivery = Delivery::Acknowledged { elsewhere: channels.get(1).copied() };
-                cx.request(cell, Request::Send(Message { delivery, ..Message::new(to, channels[0], sdu) }));
+                let handle = assigns.map(|service| cx.expect_report(Purpose::Assignment(service, to)));
+                let message = Message { delivery, handle, ..Message::new(to, channels[0], sdu) };
+                cx.request(cell, Request::Send(message));
             }
             _ => send_to_group(cx, switch, to, sdu),
         });
@@ -270,6 +288,7 @@ fn received(
         Protocol::split(&incoming.sdu).ok().filter(|(protocol, _)| *protocol == Protocol::Cmce)?;
     let user = sender(cx, cell, incoming)?;
     let is_registered = matches!(cx.roster.locate(user.tsi), Location::Here { .. });
+    short_data.wake(cx.now, user.tsi);
     let mut post = |cx: &mut Cx, called: Party, content| {
         let named = called.tsi(cx.home()).unwrap_or(cx.ours(Ssi(0)));
         let to = if named.mni == cx.home() { cx.roster.identity(named.ssi) } else { named };
@@ -322,6 +341,9 @@ fn reported(
             }
             switch.live(call).into_iter().for_each(|call| call.reported(cx, step, to, outcome, slot));
         }
-        None => {}
+        Some(Purpose::Assignment(service, to)) if outcome == Outcome::Acknowledged => {
+            cx.output.push_back(Output::Assigned(service, to));
+        }
+        Some(Purpose::Assignment(..)) | None => {}
     }
 }

@@ -18,8 +18,10 @@ use crate::switch::Switch;
 use crate::{OPERATOR, Role};
 
 const EMERGENCY_STATUS: u16 = 0;
-/// Seconds, for a message that names no validity period.
-const VALIDITY: f64 = 3600.0;
+/// Seconds, for a message that names no validity period. A status or a position has no time stamp,
+/// so a late one would pass for new.
+const TEXT_VALIDITY: f64 = 3600.0;
+const OTHER_VALIDITY: f64 = 300.0;
 /// A handset that does not answer is tried again after this many seconds, doubled up to the limit.
 const FIRST_RETRY: f64 = 1.0;
 const LONGEST_RETRY: f64 = 60.0;
@@ -54,6 +56,10 @@ impl Letter {
             SdsTl { protocol, message: TlMessage::Transfer(transfer) } => Some((protocol, transfer)),
             _ => None,
         }
+    }
+
+    fn is_text(&self) -> bool {
+        matches!(self.content, Content::Data(data) if data.text().is_some())
     }
 
     fn wants_report(&self) -> bool {
@@ -142,7 +148,9 @@ impl ShortDataService {
                 }
             }
             _ if role == Some(Role::Group) => {
-                if letter.transfer().is_some_and(|(_, transfer)| !transfer.service_or_full_report) {
+                let is_individual =
+                    letter.transfer().is_some_and(|(_, transfer)| !transfer.service_or_full_report);
+                if is_individual && letter.wants_report() {
                     return self.fail(cx, switch, letter, DeliveryStatus::GROUP_WITH_INDIVIDUAL_SERVICE);
                 }
                 to_group(cx, switch, to.ssi, letter.for_group());
@@ -175,8 +183,7 @@ impl ShortDataService {
         if letter.wants_report() {
             self.report(cx, switch, letter, DeliveryStatus::RECEIVED);
         }
-        let is_text = matches!(letter.content, Content::Data(data) if data.text().is_some());
-        if cx.is_echo(letter.to) && is_text && letter.from.ssi != letter.to.ssi {
+        if cx.is_echo(letter.to) && letter.is_text() && letter.from.ssi != letter.to.ssi {
             self.route(cx, switch, Letter { from: letter.to, to: letter.from, ..letter.for_group() }, None);
         }
     }
@@ -189,11 +196,15 @@ impl ShortDataService {
             return self.fail(cx, switch, letter, DeliveryStatus::OVERLOAD);
         }
         let validity = letter.transfer().and_then(|(_, transfer)| transfer.storage?.validity_seconds());
-        let until = cx.in_seconds(validity.map_or(VALIDITY, f64::from));
+        let usual = if letter.is_text() { TEXT_VALIDITY } else { OTHER_VALIDITY };
+        let until = cx.in_seconds(validity.map_or(usual, f64::from));
         self.held += 1;
         self.mailboxes.entry(letter.to).or_default().held.push_back(Held { letter, until, reported: false });
         if waiting == 0 {
             self.deliver(cx, switch, letter.to);
+        } else if let Some(due) = self.mailboxes.get_mut(&letter.to).and_then(|mailbox| mailbox.due.as_mut())
+        {
+            *due = cx.now;
         }
     }
 
@@ -207,7 +218,7 @@ impl ShortDataService {
             (Location::Here { cell, ssi }, Some(sdu)) if cx.channels.in_service(cell) => {
                 let cells = cx.roster.location_area(cell);
                 let cell = cells[mailbox.failures as usize % cells.len()];
-                let channels = switch.channels_of(cx, ssi, cell);
+                let channels = switch.channels_of(cx.roster, ssi, cell);
                 let turn = mailbox.failures as usize / cells.len();
                 let [channel, elsewhere] = [turn, turn + 1].map(|turn| channels[turn % channels.len()]);
                 let delivery = Delivery::Acknowledged { elsewhere: Some(elsewhere) };
@@ -247,7 +258,7 @@ impl ShortDataService {
             .for_each(|letter| self.report(cx, switch, letter, DeliveryStatus::STORED_UNREACHABLE));
     }
 
-    /// A subscriber has registered: what is held for it need wait no longer.
+    /// A subscriber has been heard: what is held for it need wait no longer.
     pub fn wake(&mut self, now: SlotTime, subscriber: Tsi) {
         if let Some(mailbox) = self.mailboxes.get_mut(&subscriber).filter(|mailbox| mailbox.due.is_some()) {
             (mailbox.due, mailbox.failures) = (Some(now), 0);

@@ -1,7 +1,7 @@
 //! Attachment and detachment of groups (16.8, annex G).
 
 use clearway_air::sap::Address;
-use clearway_air::{Channel, Roster, Ssi, Tsi};
+use clearway_air::{Roster, Ssi, Tsi};
 
 use crate::entity::{Event, Mobility, Sender, Subscriptions};
 use crate::pdu::{
@@ -67,7 +67,10 @@ impl Mobility {
                     if ssi != Ssi::ALL {
                         registration.groups.insert(ssi, class_of_usage);
                     }
-                    self.attachment(ssi, class_of_usage)
+                    let granted = self.attachment(ssi, class_of_usage);
+                    // An alias is answered as it was asked for (16.8.7).
+                    let by_alias = matches!(address, GroupAddress::Visitor { .. });
+                    GroupDownlink { address: if by_alias { address } else { granted.address }, ..granted }
                 }
                 Err(reason) => {
                     self.emit(Event::GroupRefused { handset: registration.handset, group });
@@ -160,11 +163,11 @@ impl Mobility {
             true => group.ssi.into(),
             false => GroupAddress::Gtsi { gssi: group.ssi, extension: group.mni },
         };
-        let to = Sender { cell: registration.cell, channel: Channel::MCCH, address: handset.into() };
-        self.answer(
-            to,
-            DAttachDetach { groups: vec![refusal(address, DetachReason::Temporary1)], ..Default::default() },
-        );
+        let detach =
+            DAttachDetach { groups: vec![refusal(address, DetachReason::Temporary1)], ..Default::default() };
+        for cell in self.register.location_area(registration.cell) {
+            self.answer(self.whereabouts(handset, cell, subscriptions), detach.clone());
+        }
         self.emit(Event::GroupRefused { handset: registration.handset, group });
         self.replace(handset, Some(registration), subscriptions);
     }

@@ -13,7 +13,7 @@ use crate::register::{Register, Registration};
 use crate::supervision::Commands;
 use crate::{Settings, broadcast};
 
-/// What the operator allows.
+/// What the operator allows, and what call control knows.
 pub trait Subscriptions {
     /// Whether the identity is provisioned, as a subscriber or a group.
     fn is_listed(&self, ssi: Ssi) -> bool;
@@ -23,6 +23,8 @@ pub trait Subscriptions {
     fn may_attach(&self, user: Tsi, group: Ssi) -> bool;
     /// What goes with one of our subscribers when it migrates.
     fn profile(&self, ssi: Ssi) -> Profile;
+    /// The channel of `cell` that a handset is likeliest to be listening to.
+    fn channel_of(&self, handset: Ssi, cell: CellId, roster: &dyn Roster) -> Channel;
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -184,6 +186,20 @@ impl Mobility {
 
     pub fn poll(&mut self) -> Option<Output> {
         self.output.pop_front()
+    }
+
+    /// Where to send what answers nothing.
+    pub(crate) fn whereabouts(
+        &self,
+        handset: Ssi,
+        cell: CellId,
+        subscriptions: &dyn Subscriptions,
+    ) -> Sender {
+        Sender {
+            cell,
+            channel: subscriptions.channel_of(handset, cell, &self.register),
+            address: handset.into(),
+        }
     }
 
     pub(crate) fn answer(&mut self, to: Sender, pdu: impl Into<MmDownlink>) {

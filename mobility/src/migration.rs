@@ -188,6 +188,8 @@ impl Mobility {
     }
 
     pub(crate) fn visitor_left(&mut self, visitor: Tsi) {
+        // Or its next update under that alias would be accepted without its home being asked.
+        self.register.forget_alias(visitor);
         self.output.push_back(Output::Visitor(visitor, None));
         self.tell(visitor.mni, PeerMessage::Left(visitor.ssi));
     }

@@ -223,6 +223,12 @@ impl Register {
         self.aliases.insert(identity, alias);
         Some(alias)
     }
+
+    pub fn forget_alias(&mut self, identity: Tsi) {
+        if let Some(alias) = self.aliases.remove(&identity) {
+            self.aliased.remove(&alias);
+        }
+    }
 }
 
 impl Roster for Register {
@@ -280,9 +286,5 @@ impl Roster for Register {
             .chain(self.away.range(range()).map(|(ssi, _)| ssi))
             .chain(self.groups.range(range()).map(|(ssi, _)| ssi));
         all.copied().filter(|ssi| !self.aliased.contains_key(ssi)).collect()
-    }
-
-    fn can_duplex(&self, handset: Ssi) -> bool {
-        self.get(handset).and_then(|found| found.class_of_ms).is_none_or(|class| class.has(ClassOfMs::DUPLEX))
     }
 }

@@ -10,6 +10,7 @@ use crate::pdu::{
     MmUplink, RegisteredArea, RejectCause, Scch, ULocationUpdateDemand, UpdateType,
 };
 use crate::register::Registration;
+use crate::supervision::may_be_alias;
 
 /// Attachments that outlast a power cycle, and those that a handset assumes unless told (16.10.16).
 const LIFETIME_UNLIMITED: u8 = 0;
@@ -29,6 +30,7 @@ impl Mobility {
             (None, Address::Ssi(_)) => known,
             _ => Tsi { mni: self.settings.mni, ssi },
         };
+        let is_unnamed = demand.address_extension.is_none() && demand.update_type != UpdateType::ItsiAttach;
         let refusal = if demand.cipher_control {
             Some((
                 RejectCause::NO_CIPHER_KSG,
@@ -41,9 +43,12 @@ impl Mobility {
             None
         } else if sender.address != Address::Ssi(ssi) {
             Some((RejectCause::MIGRATION_NOT_SUPPORTED, "it migrates without naming another home network"))
+        } else if is_unnamed && may_be_alias(ssi, subscriptions) && self.register.get(ssi).is_none() {
+            // This cause makes it migrate afresh (16.4.1.1).
+            Some((RejectCause::ITSI_UNKNOWN, "its visitor's address has been forgotten"))
         } else if !subscriptions.may_register(ssi) || known != handset {
-            // A cause that bars only this location area does not count towards N351, so a handset
-            // that is admitted later need not be switched off and on (R11).
+            // A cause that bars only this location area does not count towards N351, so the handset
+            // may try again by itself (R11).
             Some((
                 RejectCause::LA_NOT_ALLOWED,
                 "it is not a listed subscriber; add it, or set admit = \"all\"",
@@ -109,7 +114,7 @@ impl Mobility {
         self.emit(Event::Registered { handset, cell: sender.cell, afresh });
         // It believes that we know its groups. Being known from now on, it is asked only once (R18).
         let names_groups = demand.group_demand.as_ref().is_some_and(|asked| asked.replace);
-        if stranger && !names_groups && !matches!(kind, UpdateType::ItsiAttach | UpdateType::Demand) {
+        if stranger && !names_groups && !switched_on && kind != UpdateType::Demand {
             self.command(sender, true);
         }
     }

@@ -17,10 +17,21 @@ const TRIES: u8 = 3;
 const PER_SECOND: usize = 2;
 const MOST_OUTSTANDING: usize = 1024;
 
+#[derive(Debug, Clone, Copy)]
+struct Asked {
+    first: SlotTime,
+    last: SlotTime,
+    tries: u8,
+}
+
+/// Whether an address that stands for nobody here may be one that was given to a visitor.
+pub(crate) fn may_be_alias(ssi: Ssi, subscriptions: &dyn Subscriptions) -> bool {
+    ALIASES.contains(&ssi.0) && !subscriptions.is_listed(ssi)
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Commands {
-    /// When each was last commanded, and how often.
-    outstanding: BTreeMap<Ssi, (SlotTime, u8)>,
+    outstanding: BTreeMap<Ssi, Asked>,
     /// Those to be commanded as the control channel allows.
     due: VecDeque<Ssi>,
 }
@@ -46,9 +57,7 @@ impl Mobility {
                 continue;
             }
             // The aliases of other networks' groups went with the process.
-            registration
-                .groups
-                .retain(|&group, _| !ALIASES.contains(&group.0) || subscriptions.is_listed(group));
+            registration.groups.retain(|&group, _| !may_be_alias(group, subscriptions));
             self.register.insert(registration, subscriptions.is_listed(ssi), self.now);
             self.commands.due.extend(present.then_some(ssi));
         }
@@ -87,8 +96,7 @@ impl Mobility {
                 self.replace(ssi, Some(Registration { cell, ..known.clone() }), subscriptions)
             }
             _ => {
-                let may_be_alias = ALIASES.contains(&ssi.0) && !subscriptions.is_listed(ssi);
-                if subscriptions.may_register(ssi) && !may_be_alias {
+                if subscriptions.may_register(ssi) && !may_be_alias(ssi, subscriptions) {
                     let handset = Tsi { mni: self.settings.mni, ssi };
                     let known = known.cloned().unwrap_or_else(|| Registration::new(handset, ssi, cell));
                     self.replace(ssi, Some(Registration { cell, present: true, ..known }), subscriptions);
@@ -104,25 +112,27 @@ impl Mobility {
 
     pub(crate) fn command(&mut self, to: Sender, group_report: bool) {
         if self.commands.outstanding.len() < MOST_OUTSTANDING {
-            let (at, tries) = self.commands.outstanding.entry(to.address.ssi()).or_default();
-            (*at, *tries) = (self.now, *tries + 1);
+            let fresh = Asked { first: self.now, last: self.now, tries: 0 };
+            let asked = self.commands.outstanding.entry(to.address.ssi()).or_insert(fresh);
+            // A handset in a call may put its update off (16.4.6), so that try does not count.
+            (asked.last, asked.tries) =
+                (self.now, asked.tries.saturating_add((to.channel == Channel::MCCH).into()));
             self.answer(to, DLocationUpdateCommand { group_report, ..DLocationUpdateCommand::default() });
         }
     }
 
     /// Runs once a second.
     pub(crate) fn supervise(&mut self, subscriptions: &dyn Subscriptions) {
-        let overdue = self.commands.outstanding.iter().filter(|(_, (at, _))| self.now.since(*at) >= PATIENCE);
-        for (ssi, tries) in overdue.map(|(&ssi, &(_, tries))| (ssi, tries)).collect::<Vec<_>>() {
-            // One that is heard is there, even if it ignores the command.
-            let asked = SlotTime(self.now.0.saturating_sub(PATIENCE));
-            let silent = self.register.is_silent_since(ssi, asked);
-            if silent && tries < TRIES {
-                self.commands.outstanding.insert(ssi, (self.now, tries));
+        let overdue =
+            self.commands.outstanding.iter().filter(|(_, asked)| self.now.since(asked.last) >= PATIENCE);
+        for (ssi, asked) in overdue.map(|(&ssi, &asked)| (ssi, asked)).collect::<Vec<_>>() {
+            if asked.tries < TRIES && self.register.present(ssi).is_some() {
+                self.commands.outstanding.insert(ssi, Asked { last: self.now, ..asked });
                 self.commands.due.push_front(ssi);
             } else {
                 self.commands.answered(ssi);
-                if silent {
+                // One that has been heard is there, even if it ignores the command.
+                if self.register.is_silent_since(ssi, asked.first) {
                     self.deregister(ssi, "it no longer answers", subscriptions);
                 }
             }
@@ -139,7 +149,13 @@ impl Mobility {
             if let Some(&Registration { cell, ssi, .. }) =
                 self.commands.due.pop_front().and_then(|ssi| self.register.present(ssi))
             {
-                self.command(Sender { cell, channel: Channel::MCCH, address: ssi.into() }, true);
+                // An idle handset moves unseen within its location area (H5).
+                let is_retry = self.commands.outstanding.contains_key(&ssi);
+                for other in self.register.location_area(cell).into_iter().skip(1).filter(|_| is_retry) {
+                    let command = DLocationUpdateCommand { group_report: true, ..Default::default() };
+                    self.answer(self.whereabouts(ssi, other, subscriptions), command);
+                }
+                self.command(self.whereabouts(ssi, cell, subscriptions), true);
             }
         }
     }

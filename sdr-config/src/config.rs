@@ -120,6 +120,7 @@ struct WrittenPreemption {
     warning: f64,
     called_user_from: u8,
     emergency_overrides_retention: bool,
+    floor_needs_ppc: bool,
     #[serde(deserialize_with = "year")]
     edition: String,
 }
@@ -131,6 +132,7 @@ impl Default for WrittenPreemption {
             warning: policy.warning,
             called_user_from: policy.called_user_from.0,
             emergency_overrides_retention: policy.emergency_overrides_retention,
+            floor_needs_ppc: policy.floor_needs_ppc,
             edition: "2026".into(),
         }
     }
@@ -144,6 +146,7 @@ impl WrittenPreemption {
         policy.warning = self.warning;
         policy.called_user_from = Priority(self.called_user_from);
         policy.emergency_overrides_retention = self.emergency_overrides_retention;
+        policy.floor_needs_ppc = self.floor_needs_ppc;
         policy.edition = match self.edition.as_str() {
             "1996" => Edition::Of1996,
             "2026" => Edition::Of2026,

@@ -193,6 +193,7 @@ impl Controller {
                 self.requests.push_back((cell, Request::Send(Message { sdu, ..message })));
             }
             Output::Peer(network, message) => self.tell(network, crate::link::PeerData::Call(message)),
+            Output::Assigned(service, handset) => self.services.management.reached(service, handset),
             Output::Event(event) => self.emit(event),
         }
     }

@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use clearway_air::{Ssi, SsiRange};
-use clearway_cmce::pdu::{CmceUplink, DFacility};
-use clearway_cmce::ss::{Change, Context, Management, Output, Supplementary, Ticket};
+use clearway_cmce::pdu::CmceUplink;
+use clearway_cmce::ss::{Change, Context, Management, Output, SsUplink, Supplementary, Ticket};
 use clearway_cmce::{Definition, Directory, Facet};
 use clearway_mobility::Registration;
 use clearway_sdr_config::{Admit, Config};
@@ -113,9 +113,11 @@ impl Controller {
             CmceUplink::Facility(facility) => {
                 facility.pdus.iter().for_each(|pdu| management.handle_air(cx, from, facility.routeing, pdu));
             }
+            // Call control has refused those that cannot be read.
             _ => pdu
                 .facilities()
                 .iter()
+                .filter(|one| SsUplink::from_bits(&one.pdu).is_ok())
                 .for_each(|one| management.handle_air(cx, from, one.routeing, &one.pdu)),
         });
     }
@@ -134,9 +136,9 @@ impl Controller {
 
     pub(super) fn pass_on_services(&mut self, output: Output) {
         match output {
-            Output::Air { to, pdu } => {
-                let facility = DFacility { pdus: vec![pdu], ..DFacility::default() };
-                self.cmce.send(to, &facility.into(), self.mobility.roster());
+            Output::Air { to, pdu } => self.cmce.send_facility(to, pdu, None, self.mobility.roster()),
+            Output::Assign { to, pdu, service } => {
+                self.cmce.send_facility(to, pdu, Some(service), self.mobility.roster())
             }
             Output::Peer(network, message)
                 if self.links.get(&network).is_some_and(|link| link.session.is_up()) =>

@@ -1,6 +1,6 @@
 //! Deals the configuration out to the protocol crates, which know nothing of the file.
 
-use clearway_air::{Profile, Ssi, Tsi};
+use clearway_air::{CellId, Channel, Profile, Roster, Ssi, Tsi};
 use clearway_cmce::policy::area::Site;
 use clearway_cmce::{Cmce, OPERATOR, Role};
 use clearway_mobility::pdu::CarrierExtension;
@@ -56,7 +56,7 @@ pub(super) fn for_cmce(config: &Config) -> clearway_cmce::Settings {
     settings
 }
 
-/// The directory, as mobility management asks it.
+/// The directory and the calls, as mobility management asks them.
 pub(super) struct Admission<'a>(pub &'a Cmce);
 
 impl Admission<'_> {
@@ -91,5 +91,9 @@ impl Subscriptions for Admission<'_> {
 
     fn profile(&self, ssi: Ssi) -> Profile {
         self.0.directory().profile(Tsi { mni: self.0.settings().mni, ssi })
+    }
+
+    fn channel_of(&self, handset: Ssi, cell: CellId, roster: &dyn Roster) -> Channel {
+        self.0.channel_of(handset, cell, roster)
     }
 }

@@ -19,6 +19,7 @@ use crate::events::{Event, Phase};
 use crate::pdu::{DTxCeased, DTxGranted, DTxInterrupt, Demand, Grant, Party, UTxDemand};
 use crate::peer::Flow;
 use crate::policy::admission::Place;
+use crate::policy::priority;
 
 const MOST_QUEUED: usize = 16;
 /// The cell gives up on a deaf talker after T.211; this is for a report that is lost.
@@ -37,11 +38,11 @@ impl Talker {
         Self { user, rank: if priority.is_preemptive() { priority } else { Priority::UNDEFINED }, encrypted }
     }
 
-    fn demanding(user: Tsi, pdu: &UTxDemand) -> Self {
+    fn demanding(user: Tsi, pdu: &UTxDemand, may_preempt: bool) -> Self {
         let rank = match pdu.demand {
             Demand::Low => Priority::UNDEFINED,
-            Demand::High => Priority(1),
-            Demand::Preemptive => Priority(12),
+            Demand::Preemptive if may_preempt => Priority(12),
+            Demand::High | Demand::Preemptive => Priority(1),
             Demand::Emergency => Priority::EMERGENCY,
         };
         Self { user, rank, encrypted: pdu.encryption_control }
@@ -100,7 +101,9 @@ impl Floor {
 
 impl Call {
     pub(crate) fn tx_demand(&mut self, cx: &mut Cx, user: User, pdu: &UTxDemand) {
-        let talker = Talker::demanding(user.tsi, pdu);
+        let profile = cx.directory.service_profile(user.tsi, self.terms.service.service());
+        let has_ppc = priority::applied(Priority(12), profile, None).is_preemptive();
+        let talker = Talker::demanding(user.tsi, pdu, has_ppc || !cx.settings.preemption.floor_needs_ppc);
         if self.phase != Phase::Active || self.terms.duplex {
             let grant = if self.is_up() && self.terms.duplex { Grant::Granted } else { Grant::NotGranted };
             self.tell(cx, user, DTxGranted { grant, ..self.d_tx_granted(cx, Some(user.tsi)) }, How::ONCE);

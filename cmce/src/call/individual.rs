@@ -7,11 +7,14 @@ use super::signal::How;
 use super::{Call, Entry, Release, User, timers};
 use crate::context::{Cx, Step};
 use crate::events::Phase;
-use crate::pdu::{BasicService, Cause, Communication, DAlert, DInfo, Modify, SetupTimeout};
+use crate::pdu::{BasicService, Cause, Communication, DAlert, DInfo, Modify, SetupTimeout, SsBits};
 use crate::peer::{Flow, Offer};
 use crate::policy::admission::Place;
 use crate::policy::priority;
 use crate::ss::SsDownlink;
+
+/// SS PDUs that may wait for one member's entry.
+const MOST_FACILITIES: usize = 4;
 
 /// The pages that may still be acknowledged, and the cause to give if none is.
 #[derive(Debug, Default)]
@@ -27,7 +30,6 @@ impl Call {
         let patience =
             if seems_busy && self.displaces.is_none() { timers::PAGING_THE_BUSY } else { timers::PAGING };
         (self.phase, self.deadline) = (Phase::Paging, cx.in_seconds(patience));
-        self.terms.duplex &= cx.roster.can_duplex(called.ssi);
         self.retain(cx, called.tsi, None);
         self.expect(cx, called, Entry::ConnectAck);
         let mut cells = cx.roster.location_area(called.place.cell);
@@ -124,9 +126,17 @@ impl Call {
     /// A request over the air, which is answered with the value that was applied.
     pub(crate) fn request_crv(&mut self, cx: &mut Cx, user: User, requested: Crv) {
         let applied = self.retain(cx, user.tsi, Some(requested)).unwrap_or(self.crv());
-        let facilities = vec![SsDownlink::crv_applied(applied)];
+        self.send_facilities(cx, user, vec![SsDownlink::crv_applied(applied)]);
+    }
+
+    /// Sends SS PDUs with the PDU that will connect `user`, or else in a D-INFO.
+    pub(crate) fn send_facilities(&mut self, cx: &mut Cx, user: User, facilities: Vec<SsBits>) {
         match self.member_mut(user.tsi) {
-            Some(member) if member.entry.is_some() => member.facilities = facilities,
+            _ if facilities.is_empty() => {}
+            Some(member) if member.entry.is_some() => {
+                member.facilities.extend(facilities);
+                member.facilities.truncate(MOST_FACILITIES);
+            }
             _ => self.tell(cx, user, DInfo { facilities, ..self.d_info() }, How::NOTICE),
         }
     }

@@ -37,7 +37,7 @@ pub(crate) use self::trunk::bind;
 use crate::channels::Ticket;
 use crate::context::{Cx, Effect, World};
 use crate::events::{CallView, Event, Explanation, Phase};
-use crate::pdu::{Communication, Notification, SsBits};
+use crate::pdu::{BasicService, Communication, Notification, SsBits};
 use crate::peer::{CallRef, Terms};
 use crate::policy::admission::Place;
 
@@ -81,6 +81,7 @@ pub(crate) struct Member {
     pub old_id: Option<CallId>,
     /// For its entry to carry.
     pub facilities: Vec<SsBits>,
+    pub notice: Option<Notification>,
     pub left: bool,
 }
 
@@ -131,6 +132,8 @@ pub(crate) struct Call {
     /// The call that the called user will be taken from if it answers (rule V8).
     pub displaces: Option<CallId>,
 
+    /// Its caller may end it for all (14.5.2.7): not once it has become another's pre-emptive call.
+    pub owned: bool,
     /// For the next PDU to the caller.
     pub notice: Option<Notification>,
     /// The basic service is not the one that the caller asked for.
@@ -168,6 +171,7 @@ impl Call {
             held: None,
             displaces: None,
             pages: Pages::default(),
+            owned: true,
             notice: None,
             modified: false,
             redirected: false,
@@ -224,6 +228,7 @@ impl Call {
             asking: false,
             old_id: None,
             facilities: Vec::new(),
+            notice: None,
             left: false,
         };
         let index = self.members.iter().position(|member| member.user.tsi == user.tsi).unwrap_or_else(|| {
@@ -265,17 +270,33 @@ impl Call {
     }
 
     /// Rule V9. A network that does not control the call only ever follows.
-    pub fn raise(&mut self, cx: &mut Cx, priority: Priority) {
+    pub fn raise(&mut self, cx: &mut Cx, priority: Priority, by_caller: bool) {
         if priority <= self.terms.priority {
             return;
         }
         self.terms.priority = priority;
+        self.owned &= by_caller || !priority.is_preemptive();
         self.tickets.iter().for_each(|&ticket| cx.channels.reprioritize(ticket, priority));
         cx.emit(Event::PriorityRaised { call: self.id, priority });
         for leg in self.legs.iter().filter(|leg| leg.announced.is_some()) {
             cx.effects.push_back(Effect::ClaimMembers(self.id, leg.place.cell));
         }
         self.terms_changed(cx);
+    }
+
+    /// Frees a group call of its area, so that an emergency is heard by all (rule V9).
+    pub fn drop_area(&mut self, cx: &mut Cx) {
+        if self.terms.area.take().is_some() {
+            self.sync_legs(cx);
+            self.terms_changed(cx);
+            self.sync_trunks(cx);
+        }
+    }
+
+    /// Each over has its own encryption state, which the network does not change (14.5.2.2.3).
+    pub fn service_now(&self) -> BasicService {
+        let encrypted = self.floor.talker.map_or(self.terms.service.encrypted, |talker| talker.encrypted);
+        BasicService { encrypted, ..self.terms.service }
     }
 
     /// Sets the caller's (0) or the called party's (1) retention value.

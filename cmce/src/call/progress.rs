@@ -181,6 +181,7 @@ impl Call {
         let how = How::REPEATED.onto(leg, grant == Grant::Granted);
         let call_timeout = Self::call_timeout(cx);
         let facilities = std::mem::take(&mut self.members[index].facilities);
+        let own_notice = self.members[index].notice.take();
         cx.request(user.place.cell, Request::Withdraw(Withdrawal::RepeatsTo(call_id, user.ssi)));
         match entry {
             Entry::Connect => {
@@ -193,12 +194,13 @@ impl Call {
                     duplex: self.terms.duplex,
                     grant,
                     may_request,
-                    ownership: is_caller && self.group.is_some(),
+                    ownership: is_caller && self.owned && self.group.is_some(),
                     priority: Some(self.terms.priority),
-                    basic_service: self.modified.then_some(self.terms.service),
+                    basic_service: Some(self.service_now())
+                        .filter(|&service| self.modified || service != self.terms.service),
                     // Or a caller that is not attached might not hear the group's signalling (C8).
                     temporary_address: self.group.filter(|group| !cx.roster.groups(user.ssi).contains(group)),
-                    notification: self.notice.take_if(|_| is_caller).or(limited),
+                    notification: self.notice.take_if(|_| is_caller).or(own_notice).or(limited),
                     facilities,
                     ..DConnect::default()
                 };
@@ -259,7 +261,9 @@ impl Call {
             }
             (self.members[index].queued, told) = (true, true);
             match entry {
-                Some(Entry::Connect) if !identified && !self.is_individual() => {
+                Some(Entry::Connect)
+                    if !identified && (!self.is_individual() || cx.is_echo(self.terms.called)) =>
+                {
                     self.proceed(cx, user, Some(CallStatus::QUEUED));
                 }
                 Some(Entry::Connect | Entry::ConnectAck) => {

@@ -1,15 +1,15 @@
 //! The end of a call, of one of its channels, or of one user's part in it (14.5.1.3, 14.5.2.3), and
 //! the warning that may come first.
 
-use clearway_air::sap::{Allocation, Urgency, Withdrawal};
+use clearway_air::sap::{Allocation, Delivery, Message, Request, Urgency, Withdrawal};
 use clearway_air::{CallId, CellId, Channel, Layer3, Mni, Tsi};
 
-use super::floor::Ending;
+use super::floor::{Ending, Talker};
 use super::signal::How;
 use super::{Call, Entry, Leg, Member, User};
 use crate::context::{Cx, Effect, Output};
 use crate::events::{CallRecord, Event, Phase};
-use crate::pdu::{Cause, CmceDownlink, DInfo, DRelease, Notification};
+use crate::pdu::{Cause, CmceDownlink, DInfo, DRelease, Notification, SsBits};
 use crate::peer::Flow;
 use crate::policy::admission::Place;
 use crate::ss::SsDownlink;
@@ -41,14 +41,17 @@ impl Release {
         Self { preempted_by: Some(by), ..Self::because(Cause::PREEMPTED) }
     }
 
-    pub fn pdu(self, call_id: CallId) -> CmceDownlink {
-        DRelease { call_id, cause: self.cause, notification: self.notification, ..DRelease::default() }.into()
+    fn pdu(self, call_id: CallId) -> DRelease {
+        DRelease { call_id, cause: self.cause, notification: self.notification, ..DRelease::default() }
     }
 
     /// Releases a handset from a call that does not exist here.
     pub fn send(self, cx: &mut Cx, to: User, call_id: CallId) {
-        use clearway_air::sap::{Delivery, Message, Request};
-        if let Ok(sdu) = self.pdu(call_id).to_sdu() {
+        self.send_with(cx, to, call_id, Vec::new());
+    }
+
+    pub fn send_with(self, cx: &mut Cx, to: User, call_id: CallId, facilities: Vec<SsBits>) {
+        if let Ok(sdu) = CmceDownlink::from(DRelease { facilities, ..self.pdu(call_id) }).to_sdu() {
             let (delivery, urgency) = (Delivery::Unacknowledged { repeats: 1 }, Urgency::Call);
             let message = Message { delivery, urgency, ..Message::new(to.ssi, to.place.channel, sdu) };
             cx.output.push_back(Output::Request(to.place.cell, Request::Send(message)));
@@ -63,7 +66,7 @@ impl Call {
         self.end(cx, release, all);
     }
 
-    pub(super) fn end(&mut self, cx: &mut Cx, release: Release, all: bool) {
+    pub(crate) fn end(&mut self, cx: &mut Cx, release: Release, all: bool) {
         if self.phase == Phase::Ended {
             return;
         }
@@ -88,7 +91,7 @@ impl Call {
     fn release_on(&self, cx: &mut Cx, place: Place, to: clearway_air::Ssi, release: Release) {
         let how =
             How { allocation: Some(Allocation::Quit), ..How::repeated(3).with_urgency(Urgency::Preemptive) };
-        let (handle, now) = (self.post(cx, place, to, &release.pdu(self.id), how), cx.now);
+        let (handle, now) = (self.post(cx, place, to, &release.pdu(self.id).into(), how), cx.now);
         cx.channels.clear_with(place, handle, now);
     }
 
@@ -130,7 +133,7 @@ impl Call {
         if self.group.is_none() || self.phase != Phase::Active || !elsewhere {
             return self.release(cx, release);
         }
-        cx.request(cell, clearway_air::sap::Request::Withdraw(Withdrawal::All(self.id)));
+        cx.request(cell, Request::Withdraw(Withdrawal::All(self.id)));
         let there: Vec<Member> =
             self.present().filter(|member| member.user.place.cell == cell).cloned().collect();
         there.iter().for_each(|member| self.dismiss(cx, member, release));
@@ -203,10 +206,13 @@ impl Call {
         self.leave(cx, user, release);
     }
 
-    /// U-DISCONNECT. Only its owner ends a group call (14.5.2.7).
+    /// U-DISCONNECT. Only its owner ends a group call (14.5.2.7), and not under another's pre-emptive over.
     pub(crate) fn disconnect(&mut self, cx: &mut Cx, user: User, release: Release) {
         let waiting = self.enroll(cx, user).entry.is_some();
-        if self.group.is_none() || (user.tsi == self.terms.caller && !waiting) {
+        let is_urgent = |talker: Talker| talker.user != user.tsi && talker.rank.is_preemptive();
+        // A caller that has left in silence answers a stray PDU with "invalid call identifier".
+        let is_owner = self.owned && user.tsi == self.terms.caller && release.cause != Cause::INVALID_CALL_ID;
+        if self.group.is_none() || (is_owner && !waiting && !self.floor.talker.is_some_and(is_urgent)) {
             self.end(cx, release, true);
         } else if release.cause == Cause::NON_OWNER_REQUEST {
             self.expel(cx, user.tsi, Release::because(Cause::NOT_AVAILABLE));

@@ -157,7 +157,7 @@ impl Call {
             call_timeout: Self::call_timeout(cx),
             hook: self.terms.hook,
             duplex: self.terms.duplex,
-            basic_service: self.terms.service,
+            basic_service: self.service_now(),
             grant: if self.is_up() { self.grant_for(None) } else { Grant::NotGranted },
             may_request: self.may_request(None),
             priority: self.terms.priority,

@@ -133,7 +133,10 @@ impl Call {
         if !self.is_individual() {
             self.set_crv(cx, 1, terms.crv[1]);
         }
-        self.raise(cx, terms.priority);
+        if terms.area.is_none() && !self.is_individual() {
+            self.drop_area(cx);
+        }
+        self.raise(cx, terms.priority, false);
         match stage {
             Stage::Prepare
                 if self.phase == Phase::Remote && self.legs.is_empty() && !self.is_individual() =>

@@ -135,10 +135,13 @@ impl Management {
         });
         while let Some((key @ (service, ssi), tries)) = self.distribution.due.pop_first() {
             let (_, Some(assignment)) = self.distribution.run(service, ssi.into()) else { continue };
-            if !self.deliver(cx, service.on_air(assignment.edition), ssi, assignment.acknowledge) {
+            // A repeat for a group's newcomer must not draw an answer from every member.
+            let acknowledge = assignment.acknowledge && assignment.pending;
+            if !self.deliver(cx, service.on_air(assignment.edition), ssi, acknowledge) {
                 continue;
             }
-            if assignment.acknowledge && assignment.pending {
+            let is_here = matches!(cx.roster.locate(Tsi { mni: self.home, ssi }), Location::Here { .. });
+            if acknowledge || (assignment.pending && is_here) {
                 self.distribution.awaited.insert(key, (tries + 1, cx.now + SlotTime::slots(T1_SECONDS)));
             } else {
                 self.delivered(key);
@@ -172,7 +175,10 @@ impl Management {
             .iter()
             .filter_map(|pdu| pdu.to_bits().ok())
         {
-            self.outputs.extend(here.iter().map(|&to| Output::Air { to, pdu }));
+            self.outputs.extend(here.iter().map(|&to| match acknowledge || to != ssi {
+                true => Output::Air { to, pdu },
+                false => Output::Assign { to, pdu, service: service.into() },
+            }));
             abroad.iter().for_each(|&network| self.send_peer(network, SsRelay::Assign { to: identity, pdu }));
         }
         !here.is_empty() || !abroad.is_empty()
@@ -209,6 +215,14 @@ impl Management {
             self.delivered(key);
         }
         true
+    }
+
+    /// A handset has had an [`Output::Assign`].
+    pub fn reached(&mut self, service: Supplementary, handset: Ssi) {
+        let unasked = self.distribution.run(service, handset.into()).1.is_some_and(|a| !a.acknowledge);
+        if unasked && self.distribution.awaited.remove(&(service, handset)).is_some() {
+            self.delivered((service, handset));
+        }
     }
 
     fn delivered(&mut self, (service, ssi): Key) {

@@ -38,6 +38,9 @@ pub struct Ticket(pub u64);
 pub enum Output {
     /// For a D-FACILITY to the handset or the group with this air address.
     Air { to: Ssi, pdu: SsBits },
+    /// The same, to a handset that is asked for no answer. If its link acknowledges it, say so with
+    /// [`Management::reached`].
+    Assign { to: Ssi, pdu: SsBits, service: Supplementary },
     /// If there is no link to that network, answer with [`Management::peer_lost`].
     Peer(Mni, SsRelay),
     /// Store these, all or none and in the order of the tickets, then call [`Management::committed`].

@@ -77,8 +77,7 @@ impl Management {
                 (Err(DefinitionResult::InsufficientInformation), None)
             }
             SsUplink::Define(define) => (
-                edits(&define.settings, define.deactivate || define.purpose == Purpose::Deactivation)
-                    .ok_or(DefinitionResult::InvalidParameters),
+                edits(define).ok_or(DefinitionResult::InvalidParameters),
                 define.deliver.then_some(define.acknowledge),
             ),
             SsUplink::Withdraw(withdraw) => {
@@ -250,13 +249,16 @@ impl Decided {
     fn changes(&self, edits: &Edits, service: SsService, assign: Option<bool>) -> Vec<Change> {
         let edition = if service.is_1996() { Edition::Of1996 } else { Edition::Of2026 };
         let assignment = assign.map(|acknowledge| Assignment::new(edition, acknowledge));
+        // An activation leaves the delivery of the definition as it is.
+        let is_definition =
+            !matches!(&self.request, SsUplink::Define(define) if define.purpose != Purpose::Definition);
         let accepted = self.outcomes.iter().filter(|(_, result)| is_accepted(*result));
         accepted
             .flat_map(|&(ids, _)| {
                 let values = edits.values.iter().cloned();
                 let definitions =
                     values.map(move |(facet, value)| Change::Define(Definition { ids, facet, value }));
-                definitions.chain([Change::Assign(service.into(), ids, assignment)])
+                definitions.chain(is_definition.then(|| Change::Assign(service.into(), ids, assignment)))
             })
             .collect()
     }

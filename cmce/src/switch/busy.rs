@@ -5,7 +5,7 @@
 
 use std::cmp::Reverse;
 
-use clearway_air::{CallId, CellId, Channel, Location, Ssi, Tsi};
+use clearway_air::{CallId, CellId, Channel, Location, Roster, Ssi, Tsi};
 
 use super::Switch;
 use crate::call::{Call, Release, User};
@@ -25,12 +25,9 @@ impl Switch {
     }
 
     /// The calls that a handset in `cell` may be in, the likeliest first.
-    fn engagements(&self, cx: &Cx, user: Tsi, ssi: Ssi, cell: CellId) -> Vec<&Call> {
-        let of_groups = cx
-            .roster
-            .groups(ssi)
-            .into_iter()
-            .filter_map(|group| self.by_group.get(&cx.roster.identity(group)));
+    fn engagements(&self, roster: &dyn Roster, user: Tsi, ssi: Ssi, cell: CellId) -> Vec<&Call> {
+        let of_groups =
+            roster.groups(ssi).into_iter().filter_map(|group| self.by_group.get(&roster.identity(group)));
         let audible = |call: &&Call| {
             call.member(user).is_none()
                 && call.legs.iter().any(|leg| leg.place.cell == cell && leg.announced.is_some())
@@ -57,11 +54,13 @@ impl Switch {
 
     /// The channels on which a handset may be listening, the likeliest first; the control channel is
     /// always among them.
-    pub fn channels_of(&self, cx: &Cx, ssi: Ssi, cell: CellId) -> Vec<Channel> {
-        let user = cx.roster.identity(ssi);
+    pub fn channels_of(&self, roster: &dyn Roster, ssi: Ssi, cell: CellId) -> Vec<Channel> {
+        let user = roster.identity(ssi);
         let mut channels = Vec::new();
-        let in_calls =
-            self.engagements(cx, user, ssi, cell).into_iter().filter_map(|call| call.channel_of(user, cell));
+        let in_calls = self
+            .engagements(roster, user, ssi, cell)
+            .into_iter()
+            .filter_map(|call| call.channel_of(user, cell));
         for channel in in_calls.chain([Channel::MCCH]) {
             if !channels.contains(&channel) {
                 channels.push(channel);
@@ -82,7 +81,7 @@ impl Switch {
             );
         }
         for (ssi, _) in attached_in(cx, group, cell) {
-            channels.extend(self.channels_of(cx, ssi, cell));
+            channels.extend(self.channels_of(cx.roster, ssi, cell));
         }
         channels.sort();
         channels.dedup();
@@ -99,7 +98,7 @@ impl Switch {
     pub(super) fn page(&mut self, cx: &mut Cx, id: CallId, ssi: Ssi, cell: CellId) {
         let Some(new) = self.calls.get(&id) else { return };
         let tsi = new.terms.called;
-        let old = self.engagements(cx, tsi, ssi, cell).into_iter().find(|call| call.id != id);
+        let old = self.engagements(cx.roster, tsi, ssi, cell).into_iter().find(|call| call.id != id);
         let displaced = old.filter(|old| Self::may_take_from(cx, new, old));
         let is_certain = old.is_some_and(|old| old.is_individual() || old.floor.is_held_by(tsi));
         let channel = displaced.and_then(|old| old.channel_of(tsi, cell)).unwrap_or(Channel::MCCH);
@@ -126,6 +125,7 @@ impl Switch {
         if call.group.is_none() {
             return call.release(cx, Release::preempted(by));
         }
+        call.owned &= user != call.terms.caller;
         call.leave(cx, user, Release::preempted(by));
         if notice && call.is_up() {
             call.user_preempted(cx, user, None);
@@ -146,7 +146,8 @@ impl Switch {
         for (ssi, tsi) in
             attached_in(cx, group, cell).into_iter().filter(|&(_, tsi)| new.member(tsi).is_none())
         {
-            let old = self.engagements(cx, tsi, ssi, cell).into_iter().next().filter(|old| old.id != id);
+            let old =
+                self.engagements(cx.roster, tsi, ssi, cell).into_iter().next().filter(|old| old.id != id);
             if let Some(old) = old.filter(|old| Self::may_take_from(cx, new, old)) {
                 let channel = old.channel_of(tsi, cell).filter(|_| old.group.is_some());
                 taken.push((User { tsi, ssi, place: leg.place }, old.id, channel));

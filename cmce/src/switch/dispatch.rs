@@ -9,7 +9,7 @@ use crate::context::Cx;
 use crate::events::{Event, Phase};
 use crate::pdu::{Cause, CmceUplink, UCallRestore};
 use crate::peer::Offer;
-use crate::ss::requested_crv;
+use crate::ss::{refusals, requested_crv};
 
 const MOST_EARLY_RESTORATIONS: usize = 256;
 
@@ -22,6 +22,10 @@ impl Switch {
             _ => None,
         };
         if let Some(call) = id {
+            // What cannot be read is refused within its call (EN 300 392-9, 7.2.1).
+            self.live(call)
+                .into_iter()
+                .for_each(|call| call.send_facilities(cx, user, refusals(pdu.facilities())));
             cx.emit(Event::Signal {
                 call,
                 pdu: pdu.name().into(),
@@ -103,6 +107,10 @@ impl Switch {
             }
             CmceUplink::Disconnect(disconnect) => match preemptor {
                 Some(by) => {
+                    // It waits for this before it answers (14.5.2.3.1). The group's call goes on.
+                    if call.group.is_some() {
+                        Release::preempted(by).send(cx, user, id);
+                    }
                     self.live(by)?.displaces = None;
                     self.displace(cx, user.tsi, id, by, true);
                 }

@@ -8,12 +8,13 @@ use super::{Switch, alarm_if_emergency};
 use crate::call::floor::Talker;
 use crate::call::{Call, Entry, Held, Release, User, bind};
 use crate::context::Cx;
-use crate::events::{Event, Phase};
-use crate::pdu::{BasicService, Cause, Communication, USetup};
+use crate::events::{Alarm, Event, Phase};
+use crate::pdu::{BasicService, Cause, Communication, Notification, USetup};
 use crate::peer::{Flow, GroupRequest, Invocation, Terms};
+use crate::policy::admission::obstacle;
 use crate::policy::area::{self, Failure, Overlap};
 use crate::policy::priority::{self, CalledGroup};
-use crate::ss::requested_crv;
+use crate::ss::{invokes_ambience_listening, refusals, requested_crv};
 use crate::{OPERATOR, Role};
 
 /// A U-SETUP this soon after the call was asked for is the same one again (L3).
@@ -57,6 +58,9 @@ impl Refusal {
             cause: self.0.cause,
             reason: self.1.into(),
         });
+        if terms.requested == Priority::EMERGENCY {
+            cx.emit(Event::Alarm { alarm: Alarm::EmergencyCall, user: terms.caller, call: None });
+        }
     }
 }
 
@@ -95,6 +99,8 @@ impl Switch {
         let invocation = Invocation { number: pdu.area, own };
         let outcome = if !matches!(cx.roster.locate(user.tsi), Location::Here { .. }) {
             Err(Refusal::new(Cause::NOT_AVAILABLE, "the caller is not registered"))
+        } else if invokes_ambience_listening(&pdu.facilities) {
+            Err(Refusal::new(Cause::NOT_AVAILABLE, "ambience listening is not supported"))
         } else if pdu.external_number.is_some() {
             Err(Refusal::new(Cause::UNKNOWN_EXTERNAL, "there is no telephone gateway"))
         } else if pdu.called.ssi().is_none() {
@@ -115,7 +121,7 @@ impl Switch {
         };
         let id = outcome.inspect_err(|refusal| {
             refusal.report(cx, &terms);
-            refusal.0.send(cx, user, CallId::DUMMY);
+            refusal.0.send_with(cx, user, CallId::DUMMY, refusals(&pdu.facilities));
         });
         let call = self.live(id.ok()?)?;
         call.modified |= call.terms.service != pdu.basic_service;
@@ -265,9 +271,29 @@ impl Switch {
         );
         terms.crv[1] = priority::retention(group, None);
 
-        if let Some(call) = self.of_group(terms.called) {
+        let selects = area::is_selection(invocation.number);
+        let gives_way = |call: &&mut Call| {
+            call.terms.service.traffic != terms.service.traffic
+                && obstacle(terms.priority, call.terms.priority, call.crv(), &cx.settings.preemption)
+                    .is_none()
+        };
+        let displaced = self.of_group(terms.called).filter(gives_way).map(|call| call.id);
+        if let Some(call) = self.of_group(terms.called).filter(|_| displaced.is_none()) {
+            if terms.priority == Priority::EMERGENCY && !selects {
+                call.drop_area(cx);
+            }
             match origin {
-                Origin::Handset(user) => join(cx, call, user, &terms)?,
+                Origin::Handset(user) => {
+                    join(cx, call, user, &terms)?;
+                    let applies =
+                        call.terms.area.as_ref().is_some_and(|area| area.number == invocation.number);
+                    let is_first = user.tsi == call.terms.caller;
+                    if let Some(member) =
+                        call.member_mut(user.tsi).filter(|_| selects && !applies && !is_first)
+                    {
+                        member.notice = Some(Notification::AREA_NOT_INVOKED);
+                    }
+                }
                 Origin::Network(network) if call.trunks.contains(&network) => {}
                 Origin::Network(network) if call.overlap(cx, network) == Overlap::Outside => {
                     return Err(Refusal::CALLER_OUTSIDE);
@@ -275,7 +301,7 @@ impl Switch {
                 Origin::Network(network) => call.add_trunk(cx, network, None),
             }
             if terms.priority.is_preemptive() || !call.is_up() {
-                call.raise(cx, terms.priority);
+                call.raise(cx, terms.priority, terms.caller == call.terms.caller);
             }
             alarm_if_emergency(cx, call, terms.caller, terms.priority);
             return Ok(call.id);
@@ -293,6 +319,9 @@ impl Switch {
             return Err(Refusal::CALLER_OUTSIDE);
         } else if call.lacks_important_user(cx) {
             return Err(Refusal(Release::OUTSIDE_AREA, "an important user is outside the selected area"));
+        }
+        if let Some(old) = displaced.and_then(|id| self.live(id)) {
+            old.end(cx, Release::preempted(call.id), true);
         }
         let call = self.insert(cx, call);
         match origin {

@@ -83,10 +83,6 @@ impl Roster for Users {
     fn present(&self, ids: SsiRange) -> Vec<Ssi> {
         (1..=USERS).map(Ssi).filter(|&user| ids.contains(user)).collect()
     }
-
-    fn can_duplex(&self, _: Ssi) -> bool {
-        true
-    }
 }
 
 #[derive(Default)]

@@ -54,9 +54,6 @@ impl Roster for Handsets {
         let all = self.here.iter().map(|user| user.ssi).chain(self.abroad.clone()).chain([Ssi(GROUP)]);
         all.filter(|&ssi| ids.contains(ssi)).collect()
     }
-    fn can_duplex(&self, _: Ssi) -> bool {
-        true
-    }
 }
 
 struct Network {
@@ -65,6 +62,7 @@ struct Network {
     handsets: Handsets,
     now: SlotTime,
     disk_works: bool,
+    in_coverage: bool,
     disk: Vec<Change>,
     to_peers: Vec<SsRelay>,
 }
@@ -105,6 +103,7 @@ impl Network {
             handsets: Handsets { here: vec![tsi(BOSS), tsi(101)], abroad: Vec::new() },
             now: SlotTime(0),
             disk_works: true,
+            in_coverage: true,
             disk: Vec::new(),
             to_peers: Vec::new(),
         }
@@ -118,6 +117,12 @@ impl Network {
         while let Some(output) = self.management.poll() {
             match output {
                 Output::Air { to, pdu } => sent.push((to.0, SsDownlink::from_bits(&pdu).unwrap())),
+                Output::Assign { to, pdu, service } => {
+                    sent.push((to.0, SsDownlink::from_bits(&pdu).unwrap()));
+                    if self.in_coverage {
+                        self.management.reached(service, to);
+                    }
+                }
                 Output::Peer(_, message) => self.to_peers.push(message),
                 Output::Commit(ticket, changes) => {
                     self.disk.extend(changes.into_iter().filter(|_| self.disk_works));
@@ -242,7 +247,7 @@ fn the_whole_range_costs_a_few_intervals_among_many_subscribers() {
         Some(&(range(32, Ssi::ALL.0), InterrogationResult::Failed))
     );
     assert_eq!(network.results(BOSS, define(all(), 12)), [(all(), DefinitionResult::Accepted)]);
-    assert_eq!(network.disk.len(), 7);
+    assert_eq!(network.disk.len(), 9);
     assert_eq!(network.interrogate(BOSS, all()), [(all(), InterrogationResult::Accepted)]);
 }
 
@@ -263,6 +268,48 @@ fn an_assignment_waits_through_a_restart_and_is_repeated_until_acknowledged() {
     network.ask(102, AssignAck { service: PPC, settings: ppc(13), ..AssignAck::default() });
     assert_eq!(network.wait(30.0), []);
     assert_eq!(network.interrogate(BOSS, list(&[102]))[0].1, InterrogationResult::Accepted);
+}
+
+#[test]
+fn an_assignment_that_asks_for_no_answer_is_delivered_only_when_the_link_says_so() {
+    let mut network = Network::new(HOME);
+    network.in_coverage = false;
+    network.ask(BOSS, Define { deliver: true, acknowledge: false, ..define(list(&[101]), 13) });
+    assert_eq!(network.wait(60.0).len(), 3);
+    assert_eq!(network.interrogate(BOSS, list(&[101]))[0].1, InterrogationResult::NotReached);
+    network.in_coverage = true;
+    network.after(|management, cx| management.attached(cx, tsi(101)));
+    assert_eq!(network.wait(60.0).len(), 1);
+    assert_eq!(network.interrogate(BOSS, list(&[101]))[0].1, InterrogationResult::Accepted);
+}
+
+#[test]
+fn a_groups_assignment_is_repeated_for_a_newcomer_without_asking_all_to_answer() {
+    let mut network = Network::new(HOME);
+    let assign = |acknowledge| {
+        (GROUP, Assign { service: PPC, settings: ppc(13), acknowledge, ..Assign::default() }.into())
+    };
+    network.ask(BOSS, Define { deliver: true, acknowledge: true, ..define(list(&[GROUP]), 13) });
+    assert_eq!(network.wait(1.0), [assign(true)]);
+    network.ask(101, AssignAck { service: PPC, settings: ppc(13), ..AssignAck::default() });
+    network.after(|management, cx| management.attached(cx, tsi(101)));
+    assert_eq!(network.wait(30.0), [assign(false)]);
+}
+
+#[test]
+fn a_1996_deactivation_brings_the_definition_back() {
+    let mut network = Network::new(HOME);
+    let mut ask = |purpose, priority| {
+        let (service, deactivate) = (SsService::Ppc(Edition::Of1996), purpose == Purpose::Deactivation);
+        let users = Identities::one(tsi(101));
+        network.ask(BOSS, Define { service, purpose, deactivate, ..define(users, priority) });
+        network.ppc_of(101)
+    };
+    assert_eq!(ask(Purpose::Definition, 12), Some(12));
+    assert_eq!(ask(Purpose::Activation, 14), Some(14));
+    assert_eq!(ask(Purpose::Deactivation, 14), Some(12));
+    assert_eq!(ask(Purpose::Activation, 14), Some(14));
+    assert_eq!(ask(Purpose::Definition, 13), Some(13));
 }
 
 #[test]

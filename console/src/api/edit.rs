@@ -14,7 +14,9 @@ fn key_of(facet: Facet) -> Option<(&'static str, Option<Service>)> {
         Facet::Authorized => ("authorized", None),
         Facet::ProprietarySs => ("proprietary_ss", None),
         Facet::Pc(service) => ("pc", Some(service)),
-        Facet::Ppc(service) | Facet::PpcDeactivated(service) => ("ppc", Some(service)),
+        Facet::Ppc(service) | Facet::PpcDeactivated(service) | Facet::PpcActivated(service) => {
+            ("ppc", Some(service))
+        }
         Facet::PpcNonMember(service) => ("ppc_non_member", Some(service)),
         Facet::Crv(service) => ("crv", Some(service)),
         Facet::AreaSubscribed | Facet::Area(_) => ("areas", None),

@@ -113,7 +113,8 @@ impl RejectCause {
 pub struct ClassOfMs(pub u32);
 
 impl ClassOfMs {
-    pub const DUPLEX: u32 = 1 << 23;
+    /// Sending and receiving at the same instant. A duplex call on one slot does not need it (23.1.3.1.1).
+    pub const FREQUENCY_DUPLEX: u32 = 1 << 23;
     pub const MULTISLOT: u32 = 1 << 22;
     pub const VOICE: u32 = 1 << 20;
     pub const NO_END_TO_END_ENCRYPTION: u32 = 1 << 19;

@@ -162,9 +162,8 @@ impl Handset {
         demand.ssi = (kind == UpdateType::Demand).then_some(self.issi());
         let whole = names_itself || kind == UpdateType::ItsiAttach;
         if whole {
-            let duplex = if self.codeplug.options.simplex_only { 0 } else { ClassOfMs::DUPLEX };
             let always = ClassOfMs::VOICE | ClassOfMs::CIRCUIT_DATA | ClassOfMs::NO_END_TO_END_ENCRYPTION;
-            demand.class_of_ms = Some(ClassOfMs(duplex | always | ClassOfMs::CLCH_ON_CARRIER_CHANGE));
+            demand.class_of_ms = Some(ClassOfMs(always | ClassOfMs::CLCH_ON_CARRIER_CHANGE));
             demand.energy_saving_mode = self.codeplug.options.energy_saving;
         }
         self.add_groups_to(&mut demand, whole, place.mni);

@@ -227,6 +227,20 @@ impl SsDownlink {
     }
 }
 
+/// The answers to those Facility elements of a call PDU that cannot be read.
+pub(crate) fn refusals(facilities: &[UplinkFacility]) -> Vec<SsBits> {
+    let unreadable = facilities.iter().filter(|facility| SsUplink::from_bits(&facility.pdu).is_err());
+    unreadable
+        .filter_map(|facility| SsDownlink::from(Refusal::answering(&facility.pdu)?).to_bits().ok())
+        .collect()
+}
+
+/// Whether a set-up is for ambience listening, which must not go ahead as an ordinary call
+/// (EN 300 392-9, 11.2.1).
+pub(crate) fn invokes_ambience_listening(facilities: &[UplinkFacility]) -> bool {
+    facilities.iter().any(|facility| facility.pdu.reader().peek(6) == Ok(21))
+}
+
 /// The call retention value that the Facility elements of a call PDU ask for.
 pub fn requested_crv(facilities: &[UplinkFacility]) -> Option<Crv> {
     facilities.iter().find_map(|facility| match SsUplink::from_bits(&facility.pdu) {

@@ -8,7 +8,7 @@ mod ppc;
 use clearway_air::{Edition, Service, Ssi};
 use serde::{Deserialize, Serialize};
 
-use super::{Services, Setting, SsService};
+use super::{Define, Services, Setting, SsService};
 use crate::directory::AREA_NUMBERS;
 use crate::{Directory, Facet, Value};
 
@@ -68,7 +68,7 @@ impl Supplementary {
 
     pub(super) fn facets(self) -> Vec<Facet> {
         let for_each_service: &[fn(Service) -> Facet] = match self {
-            Self::Ppc => &[Facet::Ppc, Facet::PpcNonMember, Facet::PpcDeactivated],
+            Self::Ppc => &[Facet::Ppc, Facet::PpcNonMember, Facet::PpcDeactivated, Facet::PpcActivated],
             Self::Pc => &[Facet::Pc],
             Self::Crt => &[Facet::Crv],
             Self::Area => return AREA_NUMBERS.map(Facet::Area).chain([Facet::AreaSubscribed]).collect(),
@@ -111,16 +111,14 @@ impl Setting {
 }
 
 /// `None` if a setting is not valid.
-pub(super) fn edits(settings: &[Setting], deactivate: bool) -> Option<Edits> {
-    let mut edits = Edits::default();
-    for setting in settings {
+pub(super) fn edits(define: &Define) -> Option<Edits> {
+    let (mut edits, deactivate) = (Edits::default(), define.deactivate);
+    for setting in &define.settings {
         let services = Some(setting.services().each()).filter(|each| !each.is_empty())?;
         match *setting {
             Setting::Area { number, ref shape } => area::edit(&mut edits, number, shape, deactivate)?,
             Setting::Ppc { priority, non_member, .. } => {
-                services
-                    .iter()
-                    .try_for_each(|&s| ppc::edit(&mut edits, s, priority, non_member, deactivate))?;
+                services.iter().try_for_each(|&s| ppc::edit(&mut edits, s, priority, non_member, define))?;
             }
             Setting::Pc { high, low, .. } => {
                 services.iter().try_for_each(|&s| pc::edit(&mut edits, s, high, low, deactivate))?;

@@ -1,47 +1,53 @@
 //! SS-PPC: the highest pre-emptive priority of a user, a group, or a group's non-members.
 
-use clearway_air::{Priority, Service, Ssi};
+use clearway_air::{Priority, Service, Ssi, Tsi};
 
 use super::{Edits, State, by_service};
-use crate::ss::Setting;
+use crate::ss::{Define, Purpose, Setting};
 use crate::{Directory, Facet, Value};
 
 const HIGHEST: Priority = Priority(14);
 
-/// A deactivation keeps the values, so that an interrogation still shows them.
+/// In V1.4.0 a deactivation keeps the values, so that an interrogation still shows them. In the 1996
+/// edition an activation lies over the definition, and a deactivation lifts it (6.3.3.1).
 pub(super) fn edit(
     edits: &mut Edits,
     service: Service,
     priority: Priority,
     non_member: Option<Priority>,
-    deactivate: bool,
+    define: &Define,
 ) -> Option<()> {
-    edits.values.push((Facet::PpcDeactivated(service), deactivate.then_some(Value::Flag)));
-    if deactivate {
-        return Some(());
-    }
-    for (facet, asked) in
-        [(Facet::Ppc(service), priority), (Facet::PpcNonMember(service), non_member.unwrap_or_default())]
-    {
-        if asked != Priority::UNDEFINED && !asked.is_preemptive() {
-            return None;
-        }
+    let mut checked = |asked: Priority| {
         // An emergency needs no definition (rule P2).
         edits.lowered |= asked > HIGHEST;
-        edits.values.push((facet, asked.is_preemptive().then_some(Value::Priority(asked.min(HIGHEST)))));
+        (asked == Priority::UNDEFINED || asked.is_preemptive()).then_some(asked.min(HIGHEST))
+    };
+    let defined = |priority: Priority| priority.is_preemptive().then_some(Value::Priority(priority));
+    let (mut values, mut activation) = (Vec::new(), None);
+    match (define.purpose, define.deactivate) {
+        (Purpose::Definition, false) => {
+            values.push((Facet::PpcDeactivated(service), None));
+            values.push((Facet::Ppc(service), defined(checked(priority)?)));
+            // The 1996 edition cannot speak of non-members.
+            if !define.service.is_1996() {
+                values
+                    .push((Facet::PpcNonMember(service), defined(checked(non_member.unwrap_or_default())?)));
+            }
+        }
+        (Purpose::Definition, true) => values.push((Facet::PpcDeactivated(service), Some(Value::Flag))),
+        (Purpose::Activation, false) => activation = Some(Value::Priority(checked(priority)?)),
+        _ => {}
     }
+    edits.values.extend(values.into_iter().chain([(Facet::PpcActivated(service), activation)]));
     Some(())
 }
 
 pub(super) fn states(directory: &Directory, ssi: Ssi) -> Vec<State> {
-    let priority = |facet| match directory.get(facet, ssi) {
-        Some(Value::Priority(priority)) => Some(*priority),
-        _ => None,
-    };
     let states_that_are = |deactivated: bool| {
         let states = by_service(|services, service| {
-            let (own, non_member) = (priority(Facet::Ppc(service)), priority(Facet::PpcNonMember(service)));
-            let wanted = directory.get(Facet::PpcDeactivated(service), ssi).is_some() == deactivated;
+            let profile = directory.service_profile(Tsi { mni: directory.home(), ssi }, service);
+            let (own, non_member) = (profile.ppc, profile.ppc_non_member);
+            let wanted = profile.ppc_deactivated == deactivated;
             (wanted && own.or(non_member).is_some()).then_some(Setting::Ppc {
                 services,
                 priority: own.unwrap_or_default(),
