@@ -1,8 +1,10 @@
 //! Both streams on one clock: the count of samples since the first that was received.
 
-use crate::{RxStream, Sample, StreamError, TxStream};
+use crate::{RxStream, Sample, Setup, StreamError, TxStream};
 
-const NANOS: i128 = 1_000_000_000;
+/// Bits of a rate's fraction. An error in the last of them is one sample in a century.
+const FRACTION: u32 = 32;
+const SECOND: i128 = 1_000_000_000 << FRACTION;
 /// Reads in a row that may bring nothing before the device counts as lost.
 const MAX_EMPTY_READS: u32 = 8;
 /// Overflows in a row, likewise.
@@ -18,7 +20,8 @@ const RESTART_SAMPLES: u64 = 64;
 #[derive(Clone, Copy)]
 struct Clock {
     origin_ns: i64,
-    rate: u32,
+    /// Samples in a second of the stamps, in fixed point.
+    rate: i128,
 }
 
 fn rounded(numerator: i128, denominator: i128) -> i64 {
@@ -26,12 +29,16 @@ fn rounded(numerator: i128, denominator: i128) -> i64 {
 }
 
 impl Clock {
+    fn new(rate: f64) -> Self {
+        Self { origin_ns: 0, rate: (rate * (1_u64 << FRACTION) as f64).round() as i128 }
+    }
+
     fn index(self, time_ns: i64) -> i64 {
-        rounded((i128::from(time_ns) - i128::from(self.origin_ns)) * i128::from(self.rate), NANOS)
+        rounded((i128::from(time_ns) - i128::from(self.origin_ns)) * self.rate, SECOND)
     }
 
     fn time_ns(self, index: u64) -> i64 {
-        self.origin_ns.saturating_add(rounded(i128::from(index) * NANOS, self.rate.into()))
+        self.origin_ns.saturating_add(rounded(i128::from(index) * SECOND, self.rate))
     }
 }
 
@@ -43,11 +50,11 @@ pub struct Clocked {
 
 impl Clocked {
     /// Reads once to learn the time; index 0 is the sample after those.
-    pub fn start(rx: Box<dyn RxStream>, tx: Box<dyn TxStream>, rate: u32) -> Result<Self, StreamError> {
-        let mut rx =
-            ClockedRx { stream: rx, clock: Clock { origin_ns: 0, rate }, next: 0, skew: 0, overflows: 0 };
+    pub fn start(rx: Box<dyn RxStream>, tx: Box<dyn TxStream>, setup: &Setup) -> Result<Self, StreamError> {
+        let clock = Clock::new(setup.stamp_rate.unwrap_or(setup.sample_rate.into()));
+        let mut rx = ClockedRx { stream: rx, clock, next: 0, skew: 0, overflows: 0 };
         let (len, time_ns) = rx.read_some(&mut [Sample::ZERO; 256])?;
-        rx.clock.origin_ns = Clock { origin_ns: time_ns, rate }.time_ns(len as u64);
+        rx.clock.origin_ns = Clock { origin_ns: time_ns, ..clock }.time_ns(len as u64);
         Ok(Self { tx: ClockedTx { stream: tx, clock: rx.clock, burst: None }, rx })
     }
 }
@@ -94,8 +101,10 @@ impl ClockedRx {
     /// Reads the next samples. After an error the device has to be opened again.
     pub fn read(&mut self, buffer: &mut [Sample]) -> Result<(usize, Continuity), StreamError> {
         let (mut len, time_ns) = self.read_some(buffer)?;
-        let (ahead, rate) =
-            (self.clock.index(time_ns).saturating_sub(self.next as i64), i64::from(self.clock.rate));
+        let (ahead, rate) = (
+            self.clock.index(time_ns).saturating_sub(self.next as i64),
+            (self.clock.rate >> FRACTION) as i64,
+        );
         let skew = std::mem::replace(&mut self.skew, if (-1..=1).contains(&ahead) { ahead } else { 0 });
         let continuity = match ahead {
             -1..=1 if ahead == skew => Continuity::Unbroken,
@@ -194,8 +203,8 @@ mod tests {
 
     #[test]
     fn stamps_and_indices_agree_after_years_at_any_rate() {
-        for rate in [512_000, 576_000, 600_000, 1_000_000] {
-            let clock = Clock { origin_ns: 1_700_000_000_123_456_789, rate };
+        for rate in [512e3, 575_999.998_6, 600e3, 999_999.0, 4608e3] {
+            let clock = Clock { origin_ns: 1_700_000_000_123_456_789, ..Clock::new(rate) };
             for index in (0..100).map(|i| i * 777_777_777_777 + i % 7) {
                 assert_eq!(clock.index(clock.time_ns(index)), index as i64);
             }

@@ -55,6 +55,8 @@ pub trait TxStream: Send {
 pub struct Setup {
     pub profile: &'static str,
     pub sample_rate: u32,
+    /// The samples that make a second of its stamps, if that is not exactly `sample_rate`.
+    pub stamp_rate: Option<f64>,
     /// Where the oscillators really are, in hertz, with the reference's error allowed for.
     pub downlink_centre: f64,
     pub uplink_centre: f64,

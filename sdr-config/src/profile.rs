@@ -8,6 +8,10 @@ pub struct DeviceProfile {
     pub name: &'static str,
     /// In order of preference. The first that the device offers and the carriers fit in is used.
     pub rates: &'static [u32],
+    /// Setting a rate retunes its master clock, so the rates that it lists beforehand mean nothing.
+    pub clock_follows_rate: bool,
+    /// Its stamps count in the rate that it reports, which its PLL leaves a little off the one asked for.
+    pub stamps_at_reported_rate: bool,
     pub antennas: [Option<&'static str>; 2],
     /// Decibels for each stage.
     pub gains: [&'static [(&'static str, f64)]; 2],
@@ -25,6 +29,8 @@ pub struct DeviceProfile {
 const GENERIC: DeviceProfile = DeviceProfile {
     name: "generic radio",
     rates: &[576_000, 600_000, 512_000, 1_000_000, 1_152_000, 2_000_000, 2_304_000, 4_608_000],
+    clock_follows_rate: false,
+    stamps_at_reported_rate: true,
     antennas: [None; 2],
     gains: [&[]; 2],
     bandwidths: [None; 2],
@@ -40,6 +46,7 @@ const EVEN_RATES: &[u32] = &[576_000, 1_152_000, 2_304_000, 4_608_000];
 const B2XX: DeviceProfile = DeviceProfile {
     name: "USRP B2xx",
     rates: EVEN_RATES,
+    clock_follows_rate: true,
     // While it transmits, the receiver is on RX2 whichever antenna is named.
     antennas: [Some("RX2"), Some("TX/RX")],
     gains: [&[("PGA", 50.0)], &[("PGA", 45.0)]],
@@ -52,6 +59,7 @@ const B2XX: DeviceProfile = DeviceProfile {
 const LIME_USB: DeviceProfile = DeviceProfile {
     name: "LimeSDR USB",
     rates: EVEN_RATES,
+    stamps_at_reported_rate: false,
     antennas: [Some("LNAL"), Some("BAND1")],
     gains: [&[("LNA", 18.0), ("TIA", 0.0), ("PGA", 10.0)], &[("PAD", 22.0), ("IAMP", 6.0)]],
     bandwidths: [Some(1.5e6), Some(5e6)],

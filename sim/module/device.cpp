@@ -83,13 +83,15 @@ public:
     }
 
     SoapySDR::RangeList getSampleRateRange(int, size_t) const override {
-        SoapySDR::RangeList ranges(radio.rates.size());
-        std::transform(radio.rates.begin(), radio.rates.end(), ranges.begin(), [](double one) { return SoapySDR::Range(one, one); });
-        return ranges.empty() ? SoapySDR::RangeList{{72e3, 20e6}} : ranges;
+        SoapySDR::RangeList ranges;
+        for (int divisor = 512; radio.firstClockHz > 0 && divisor > 0; --divisor) {
+            ranges.emplace_back(radio.firstClockHz / divisor, radio.firstClockHz / divisor);
+        }
+        return ranges.empty() ? acceptedRates() : ranges;
     }
-    double getSampleRate(int, size_t) const override { return rate * radio.reportedRate; }
-    void setSampleRate(int direction, size_t channel, double asked) override {
-        const SoapySDR::RangeList ranges = getSampleRateRange(direction, channel);
+    double getSampleRate(int, size_t) const override { return rate * radio.reportedRate * (1 + number(args, "pll") * 1e-6); }
+    void setSampleRate(int, size_t, double asked) override {
+        const SoapySDR::RangeList ranges = acceptedRates();
         const auto holds = [&](const SoapySDR::Range &range) { return asked >= range.minimum() && asked <= range.maximum(); };
         require(std::any_of(ranges.begin(), ranges.end(), holds), "no such sample rate");
         rate = asked;
@@ -137,7 +139,7 @@ public:
             greeting.downlinkHz = setting(SOAPY_SDR_TX).frequency * scale;
             greeting.uplinkHz = setting(SOAPY_SDR_RX).frequency * scale;
             greeting.delayUs = number(args, "delay");
-            streams.start(greeting);
+            streams.start(greeting, radio.stampsAtReportedRate ? getSampleRate(SOAPY_SDR_RX, 0) : rate);
         }
         settingOf(stream).isActive = true;
         return 0;
@@ -168,6 +170,11 @@ private:
         bool isActive = false;
     };
 
+    SoapySDR::RangeList acceptedRates() const {
+        SoapySDR::RangeList ranges(radio.rates.size());
+        std::transform(radio.rates.begin(), radio.rates.end(), ranges.begin(), [](double one) { return SoapySDR::Range(one, one); });
+        return ranges.empty() ? SoapySDR::RangeList{{72e3, 20e6}} : ranges;
+    }
     const Side &side(int direction) const { return radio.sides.at(static_cast<size_t>(direction)); }
     const Setting &setting(int direction) const { return settings.at(static_cast<size_t>(direction)); }
     Setting &setting(int direction) { return settings.at(static_cast<size_t>(direction)); }

@@ -30,8 +30,11 @@ struct Personality {
     std::vector<double> rates;
     size_t mtu = 1020;
     double tuningStepHz = 0;
-    // The factor between the rate that it reports and the rate that its stamps follow.
+    // Its master clock until a rate is set. Only whole fractions of that are listed, but any rate is taken.
+    double firstClockHz = 0;
+    // The factor between the rate that it reports and the one asked for, and which its stamps follow.
     double reportedRate = 1;
+    bool stampsAtReportedRate = true;
     // The stamp of the first sample.
     long long originNs = 0;
     // What a late packet is reported as; 0 if there is no stream status at all.
@@ -56,6 +59,7 @@ inline Personality lime(bool mini, bool nextGeneration) {
     radio.sides = {Side{{"BAND1", "BAND2"}, {{"PAD", 0, 52}, {"IAMP", -12, 12}}},
                    Side{{"LNAH", mini ? "LNAW" : "LNAL"}, {{"LNA", 0, 30}, {"TIA", 0, 12}, {"PGA", -12, 19}}}};
     radio.reportedRate = 1 - 2e-7;
+    radio.stampsAtReportedRate = false;
     radio.limeFifo = !nextGeneration;
     if (nextGeneration) {
         radio.mtu = 8160;
@@ -75,6 +79,7 @@ inline Personality personality(const std::string &name) {
         radio.hardwareKey = "B200";
         radio.sides = {Side{{"TX/RX"}, {{"PGA", 0, 89.75}}}, Side{{"TX/RX", "RX2"}, {{"PGA", 0, 76}}}};
         radio.mtu = 2040;
+        radio.firstClockHz = 16e6;
         radio.reportsOverflow = radio.stampsOnlyAtBurstStart = true;
     } else if (name == "sx" || name == "sx-32") {
         const double clock = name == "sx" ? 38.4e6 : 32e6;

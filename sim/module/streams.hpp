@@ -31,9 +31,10 @@ public:
     Streams(const Personality &imitated, const Options &given, History &past)
         : radio(imitated), options(given), history(past), schedule(given.faults, past.seconds), originNs(imitated.originNs) {}
 
-    void start(const Greeting &greeting) {
+    void start(const Greeting &greeting, double stampedAt) {
         const std::lock_guard lock(mutex);
         rate = greeting.rate;
+        stampRate = stampedAt;
         if (!options.socket.empty()) {
             air.connect(options.socket, greeting, std::chrono::seconds(history.hasConnected.exchange(true) ? 0 : 10));
             queue.assign(static_cast<size_t>(samplesIn(QueueSeconds)), {});
@@ -82,7 +83,7 @@ public:
         std::unique_lock lock(mutex);
         const bool timed = (flags & SOAPY_SDR_HAS_TIME) != 0;
         const long long count = static_cast<long long>(shorten(offered, writeCalls));
-        const long long asked = timed ? SoapySDR::timeNsToTicks(timeNs - originNs, rate) : std::max(queuedTo, now());
+        const long long asked = timed ? SoapySDR::timeNsToTicks(timeNs - originNs, stampRate) : std::max(queuedTo, now());
         if (gone || (radio.limeFifo && timed && timeNs <= 0)) {
             return SOAPY_SDR_STREAM_ERROR;
         }
@@ -120,7 +121,7 @@ private:
     static constexpr double QueueSeconds = 0.4;
 
     long long samplesIn(double seconds) const { return std::llround(seconds * rate); }
-    long long stamp(long long index) const { return originNs + SoapySDR::ticksToTimeNs(index, rate); }
+    long long stamp(long long index) const { return originNs + SoapySDR::ticksToTimeNs(index, stampRate); }
     Clock::duration wallTime(long long index) const { return std::chrono::nanoseconds(SoapySDR::ticksToTimeNs(index, rate)); }
     Sample &at(long long index) { return queue[static_cast<size_t>(index) % queue.size()]; }
 
@@ -236,6 +237,7 @@ private:
     std::vector<Sample> queue;
     Clock::time_point wallOrigin;
     double rate = 0;
+    double stampRate = 0;
     long long originNs = 0;
     long long position = 0;
     long long stampError = 0;

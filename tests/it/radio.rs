@@ -147,6 +147,20 @@ fn a_lime_keeps_its_timing_through_silent_gaps_and_steps_in_its_stamps() {
     assert_call_survived(&played, 26);
 }
 
+/// A real B2xx is off by some 0.002 ppm, which would add up to the uplink's search window in two days.
+#[test]
+fn a_sample_rate_that_the_pll_cannot_quite_make_is_no_drift() {
+    for radio in ["b200", "pluto", "lime"] {
+        let played = play(&format!("imitate={radio},pll=-4"), "");
+        assert!(
+            !played.log.contains("gaps in the received") && !played.log.contains("steps in the"),
+            "{}",
+            played.log
+        );
+        assert_call_survived(&played, 2);
+    }
+}
+
 #[test]
 fn single_steps_in_the_stamps_cost_nothing() {
     assert_call_survived(&play("imitate=lime,faults=step@5+step-back@6+step-back@7", ""), 0);

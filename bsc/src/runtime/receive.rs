@@ -86,7 +86,7 @@ impl Device {
         let mut transmitter = transmitter.map_err(unsuitable)?.with_clock_error(setup.ppm);
         let receiver = receiver.map_err(unsuitable)?.with_radio_errors(setup.ppm, setup.rx_tx_offset * 1e6);
         let streams =
-            Clocked::start(rx, tx, rate).map_err(|error| RadioError::Unavailable(error.to_string()))?;
+            Clocked::start(rx, tx, &setup).map_err(|error| RadioError::Unavailable(error.to_string()))?;
         let pace = Pace::new(&setup);
         transmitter.skip_to(first + 1 + pace.ahead);
         tracing::info!(

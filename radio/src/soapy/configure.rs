@@ -31,7 +31,8 @@ fn known(key: &str, wanted: &str, names: Vec<String>) -> Result<String, RadioErr
 /// The rates of the profile that the device offers.
 pub(super) fn offered_rates(opened: &Opened, channel: usize) -> Vec<u32> {
     let ranges = opened.device.get_sample_rate_range(Rx, channel).unwrap_or_default();
-    opened.profile.rates.iter().copied().filter(|&rate| within(&ranges, rate.into())).collect()
+    let offered = |&rate: &u32| opened.profile.clock_follows_rate || within(&ranges, rate.into());
+    opened.profile.rates.iter().copied().filter(offered).collect()
 }
 
 pub(super) fn apply(
@@ -57,6 +58,8 @@ pub(super) fn apply(
         Side { device, direction: Tx, key: "tx", channel: config.tx_channel },
     ];
     sides.iter().try_for_each(|side| side.set_rate(rate))?;
+    // Read after both are set, since they share a clock.
+    let stamp_rate = profile.stamps_at_reported_rate.then(|| sides[0].rate()).transpose()?;
     let uplink_centre = sides[0].tune(tuning.uplink, config.ppm)?;
     let downlink_centre = sides[1].tune(tuning.downlink, config.ppm)?;
     let given = [
@@ -93,6 +96,7 @@ pub(super) fn apply(
     Ok(Setup {
         profile: profile.name,
         sample_rate: rate,
+        stamp_rate,
         downlink_centre,
         uplink_centre,
         ppm: config.ppm,
@@ -140,15 +144,17 @@ struct Side<'a> {
 }
 
 impl Side<'_> {
+    fn rate(&self) -> Result<f64, RadioError> {
+        self.device.sample_rate(self.direction, self.channel).map_err(unavailable("giving its rate"))
+    }
+
     fn set_rate(&self, rate: u32) -> Result<(), RadioError> {
         let refused =
             |cause: String| Unsuitable(format!("it cannot sample at {rate} S/s ({cause}); change `rate`"));
         self.device
             .set_sample_rate(self.direction, self.channel, rate.into())
             .map_err(|error| refused(error.message))?;
-        let actual =
-            self.device.sample_rate(self.direction, self.channel).map_err(unavailable("giving its rate"))?;
-        // Stamps follow the rate that was asked for, so the one read back is only checked.
+        let actual = self.rate()?;
         if (actual / f64::from(rate) - 1.0).abs() <= RATE_ROUNDING {
             Ok(())
         } else {
