@@ -112,11 +112,12 @@ impl Channels {
         let Cell { slots, turn, .. } = &mut self.cells[place.cell.index()];
         let last = slots[place.channel.index()].marker;
         let mut marker = last;
+        let held = slots.iter().filter(|slot| slot.holder.is_some());
+        let in_use = held.fold(0_u64, |markers, slot| markers | 1 << slot.marker.0);
         for tries in 0..2 * MARKERS {
             *turn += 1;
             marker = UsageMarker(4 + (*turn % MARKERS) as u8);
-            let in_use = || slots.iter().any(|slot| slot.holder.is_some() && slot.marker == marker);
-            if marker != last && (tries >= MARKERS || !in_use()) {
+            if marker != last && (tries >= MARKERS || in_use & 1 << marker.0 == 0) {
                 break;
             }
         }

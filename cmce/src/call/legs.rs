@@ -9,6 +9,15 @@ use crate::context::{Cx, Effect};
 use crate::events::{Event, Phase};
 use crate::policy::admission::Place;
 
+/// A channel in a cell, with its user if it is duplex.
+type Need = (CellId, Option<Tsi>);
+
+impl Leg {
+    fn meets(&self) -> Need {
+        (self.place.cell, self.user)
+    }
+}
+
 impl Call {
     /// Whether the area lets the call be offered to everyone in `cell` (rule A5).
     pub(super) fn covers(&self, cx: &Cx, cell: CellId) -> bool {
@@ -20,9 +29,9 @@ impl Call {
         self.terms.area.as_ref().is_none_or(|area| area.admits(user, cx.home(), cx.site(cell)))
     }
 
-    /// The channels that it should have, each with its user if it is duplex. Until a group call is
-    /// up that is only the caller's: nobody is pre-empted for a call that may never start (rule V4).
-    fn needs(&self, cx: &Cx) -> Vec<(CellId, Option<Tsi>)> {
+    /// The channels that it should have, in order. Until a group call is up that is only the
+    /// caller's: nobody is pre-empted for a call that may never start (rule V4).
+    fn needs(&self, cx: &Cx) -> Vec<Need> {
         let counts = |user: Tsi| self.is_up() || self.is_individual() || user == self.terms.caller;
         let members = self.present().map(|member| member.user).filter(|user| counts(user.tsi));
         let mut needs: Vec<_> =
@@ -38,9 +47,11 @@ impl Call {
         needs
     }
 
-    fn missing(&self, cx: &Cx) -> Vec<(CellId, Option<Tsi>)> {
-        let mut needs = self.needs(cx);
-        needs.retain(|&(cell, user)| !self.legs.iter().any(|leg| (leg.place.cell, leg.user) == (cell, user)));
+    /// Those of `needs` for which it has no channel.
+    fn missing(&self, mut needs: Vec<Need>) -> Vec<Need> {
+        let mut met: Vec<Need> = self.legs.iter().map(Leg::meets).collect();
+        met.sort();
+        needs.retain(|need| met.binary_search(need).is_err());
         needs
     }
 
@@ -51,12 +62,10 @@ impl Call {
             return;
         }
         let needs = self.needs(cx);
-        while let Some(index) = self.legs.iter().position(|leg| !needs.contains(&(leg.place.cell, leg.user)))
-        {
-            let leg = self.legs.remove(index);
-            self.vacate(cx, &leg, None);
-        }
-        let missing = self.missing(cx).into_iter().map(|(cell, _)| cell);
+        let unused: Vec<Leg> =
+            self.legs.extract_if(.., |leg| needs.binary_search(&leg.meets()).is_err()).collect();
+        unused.iter().for_each(|leg| self.vacate(cx, leg, None));
+        let missing = self.missing(needs).into_iter().map(|(cell, _)| cell);
         let mut wanted: Vec<Vec<CellId>> = if self.is_individual() {
             vec![missing.collect()]
         } else {
@@ -80,11 +89,15 @@ impl Call {
 
     /// Takes the channels that admission has found for one of its requests.
     pub(crate) fn occupy(&mut self, cx: &mut Cx, ticket: Ticket, places: &[Place]) {
-        self.tickets.retain(|&other| other != ticket);
+        // A call in many cells comes here once for each, so nothing here may go through them all.
+        if let Ok(index) = self.tickets.binary_search(&ticket) {
+            self.tickets.remove(index);
+        }
         cx.channels.dequeue(ticket);
+        let first_new = self.legs.len();
         for &place in places {
-            let user =
-                self.missing(cx).into_iter().find(|(cell, _)| *cell == place.cell).and_then(|(_, user)| user);
+            let waiting = if self.terms.duplex { self.missing(self.needs(cx)) } else { Vec::new() };
+            let user = waiting.into_iter().find(|(cell, _)| *cell == place.cell).and_then(|(_, user)| user);
             let (marker, now) = (cx.channels.take(place, self.id), cx.now);
             self.legs.push(Leg {
                 place,
@@ -98,8 +111,10 @@ impl Call {
             });
             cx.emit(Event::ChannelTaken { call: self.id, place });
         }
-        self.assign(cx);
-        cx.effects.push_back(Effect::Advance(self.id));
+        self.assign_from(cx, first_new);
+        if !matches!(cx.effects.back(), Some(&Effect::Advance(call)) if call == self.id) {
+            cx.effects.push_back(Effect::Advance(self.id));
+        }
     }
 
     pub(super) fn vacate(&self, cx: &mut Cx, leg: &Leg, preempted_by: Option<clearway_air::CallId>) {
@@ -117,8 +132,12 @@ impl Call {
     /// Tells the cells what each channel is used for now. A channel that is not open yet shows its
     /// new marker, which drives off anyone who missed the old call's release (M41, M56).
     pub(super) fn assign(&mut self, cx: &mut Cx) {
+        self.assign_from(cx, 0);
+    }
+
+    fn assign_from(&mut self, cx: &mut Cx, first: usize) {
         let (talkers_place, duplex) = (self.talkers_place(), self.terms.duplex);
-        for leg in &mut self.legs {
+        for leg in &mut self.legs[first..] {
             let assignment = Some(Assignment {
                 marker: leg.marker,
                 kind: self.terms.service.traffic,

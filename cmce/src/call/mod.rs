@@ -123,6 +123,7 @@ pub(crate) struct Call {
     pub group: Option<Ssi>,
     pub members: Vec<Member>,
     pub legs: Vec<Leg>,
+    /// Its requests for channels, oldest first.
     pub tickets: Vec<Ticket>,
     pub floor: Floor,
     /// The controlling network, if it is not this one; and if it is, the others that take part.

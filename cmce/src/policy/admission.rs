@@ -3,6 +3,7 @@
 
 use clearway_air::{CallId, CellId, Channel, Crv, PreemptionPolicy, Priority, SlotTime};
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 /// A traffic channel of a cell.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -10,6 +11,9 @@ pub struct Place {
     pub cell: CellId,
     pub channel: Channel,
 }
+
+/// The channels of one [`Occupant`]: one, or two if it is duplex.
+pub type Places = SmallVec<[Place; 2]>;
 
 /// What a call asks for.
 #[derive(Debug, Clone, Copy)]
@@ -24,7 +28,7 @@ pub struct Demand<'a> {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Occupant {
     pub call: CallId,
-    pub places: Vec<Place>,
+    pub places: Places,
     pub priority: Priority,
     pub crv: Crv,
     pub talking: bool,
@@ -90,7 +94,7 @@ impl Verdict {
 #[non_exhaustive]
 pub struct Candidate {
     pub call: CallId,
-    pub places: Vec<Place>,
+    pub places: Places,
     pub priority: Priority,
     pub crv: Crv,
     pub talking: bool,
@@ -164,7 +168,7 @@ pub fn decide(
     // V3. A call that has been warned for this demand stays its victim, lest all be warned in turn.
     let mut ranked: Vec<&Occupant> =
         occupants.iter().filter(|occupant| occupant.call != demand.call).collect();
-    ranked.sort_by_key(|occupant| {
+    ranked.sort_by_cached_key(|occupant| {
         let ours = occupant.claim.is_some_and(|(call, _)| call == demand.call);
         let theirs = others_claim(occupant).is_some();
         (!ours, occupant.crv, theirs, occupant.priority, occupant.talking, occupant.since, occupant.call)
@@ -172,8 +176,9 @@ pub fn decide(
 
     let mut victims: Vec<&Occupant> = Vec::new();
     for &occupant in ranked.iter().filter(|occupant| barred(occupant).is_none()) {
-        if !enough(&victims) {
-            victims.push(occupant);
+        victims.push(occupant);
+        if enough(&victims) {
+            break;
         }
     }
     // V4: all or nothing, and nobody whose channel turns out not to be needed.

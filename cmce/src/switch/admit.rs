@@ -49,11 +49,12 @@ impl Switch {
         for (place, slot) in cells.iter().flat_map(|&cell| cx.channels.of(cell)) {
             let Some(call) = slot.holder.and_then(|id| self.calls.get(&id)) else { continue };
             // An individual call falls as a whole; a group call cell by cell.
-            match occupants.iter_mut().find(|other| other.call == call.id && call.group.is_none()) {
+            let has_two = call.group.is_none() && call.legs.len() > 1;
+            match has_two.then(|| occupants.iter_mut().find(|other| other.call == call.id)).flatten() {
                 Some(occupant) => occupant.places.push(place),
                 None => occupants.push(Occupant {
                     call: call.id,
-                    places: vec![place],
+                    places: [place].into_iter().collect(),
                     priority: call.terms.priority,
                     crv: call.crv(),
                     talking: call.is_talking(),
