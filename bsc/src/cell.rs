@@ -67,6 +67,11 @@ impl CellStack {
         slot
     }
 
+    /// Whether that slot holds only broadcasts, and may be built early.
+    pub(crate) fn is_unallocated(&self, time: SlotTime) -> bool {
+        self.mac.is_unallocated(time)
+    }
+
     /// The transmitter has sent a slot without us, which may have been built all the same.
     pub(crate) fn handle_lost_slot(&mut self) {
         self.mac.handle_lost_slot();

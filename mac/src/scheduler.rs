@@ -103,6 +103,17 @@ impl Mac {
         self.channels[channel.index()].transmit(time, &self.broadcaster, &mut self.output)
     }
 
+    /// Whether that timeslot is unallocated on every carrier. Nothing that happens before the next slot
+    /// of the control channel can then reach it, so it may be built early.
+    pub fn is_unallocated(&self, time: SlotTime) -> bool {
+        !self
+            .channels
+            .iter()
+            .skip(usize::from(time.timeslot() - 1))
+            .step_by(4)
+            .any(PhysicalChannel::is_in_use)
+    }
+
     /// Whether a TM-SDU of this length would leave `channel` whole in its next full block.
     pub fn has_room(&self, channel: Channel, sdu_bits: usize) -> bool {
         channel == Channel::MCCH && self.channels[channel.index()].has_room(sdu_bits)

@@ -47,14 +47,17 @@ impl MacLoop {
             match self.uplink.pop() {
                 Ok(Heard::Uplink(slot)) => self.receive(slot),
                 // A slot that has gone without us is not built, lest its messages count as sent.
-                Ok(Heard::Due(time)) if time < self.shared.sending.get() => {}
+                Ok(Heard::Due(time)) if time < self.shared.sending.get().max(self.shared.built.get()) => {}
                 Ok(Heard::Due(time)) => {
                     self.consult_controller(time);
                     let counted = self.shared.health.get(Counter::LateSlots);
                     if std::mem::replace(&mut late_slots, counted) != counted {
                         self.cells.iter_mut().for_each(|(.., stack)| stack.handle_lost_slot());
                     }
-                    self.build(time, &mut slots);
+                    let end = self.end_of_batch(time);
+                    self.shared.built.set(end);
+                    (time.0..end.0).for_each(|time| self.build(SlotTime(time), &mut slots));
+                    self.tx.unpark();
                 }
                 Err(_) => thread::park(),
             }
@@ -94,8 +97,10 @@ impl MacLoop {
             let keeping_up = shared.answered.get() == shared.asked.get();
             shared.asked.set(time);
             shared.network.controller.get().inspect(|controller| controller.unpark());
+            // In an idle cell nothing that it might say is worth being woken for a second time.
+            let is_idle = !news && keeping_up && self.end_of_batch(time) == time + SlotTime::FRAME;
             let deadline = shared.due_at.get() + shared.patience.get() / 2;
-            while shared.answered.get() != time {
+            while !is_idle && shared.answered.get() != time {
                 match deadline.checked_sub(shared.elapsed()).filter(|_| keeping_up && !shared.is_stopped()) {
                     Some(left) => thread::park_timeout(left),
                     None => {
@@ -110,6 +115,17 @@ impl MacLoop {
                 stack.handle_request(&request);
             }
         }
+    }
+
+    /// Waking three threads costs more than an empty slot does, so those after `time` go with it.
+    fn end_of_batch(&self, time: SlotTime) -> SlotTime {
+        let mut end = time + 1;
+        while !self.shared.every_slot.load(Relaxed)
+            && self.cells.iter().all(|(.., stack)| stack.is_unallocated(end))
+        {
+            end += 1;
+        }
+        end
     }
 
     fn build(&mut self, time: SlotTime, slots: &mut Vec<DownlinkSlot>) {
@@ -134,7 +150,6 @@ impl MacLoop {
             Err(_) => health.count(Counter::RingDrops, 1),
         }
         slots.clear();
-        self.tx.unpark();
         health.set(Counter::QueueDrops, self.cells.iter().map(|(.., stack)| stack.dropped()).sum());
     }
 }

@@ -9,6 +9,7 @@
 //! The radio's samples are the clock. When the RX thread has decoded an uplink slot it asks for the
 //! next downlink slot. The MAC thread gives the controller a moment to answer what was heard, and
 //! builds it. The TX thread gives the MAC a moment too, and sends an idle burst if it is late.
+//! Unallocated slots are built with the slot before them, so an idle cell wakes once a frame.
 //!
 //! Each `==>` is a ring, whose consumer parks while it is empty. No thread waits on a full one:
 //!

@@ -229,8 +229,10 @@ impl RxLoop {
                 shared.due_ideally_at.set(ideal);
                 shared.due_at.set(arrived);
                 shared.due.set(now + pace.ahead);
-                pass(Heard::Due(now + pace.ahead));
-                mac.unpark();
+                if now + pace.ahead >= shared.built.get() {
+                    pass(Heard::Due(now + pace.ahead));
+                    mac.unpark();
+                }
                 health.note_peak(std::mem::take(&mut peak));
                 health.serve_display(&mut receiver);
             }

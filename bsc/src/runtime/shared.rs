@@ -89,6 +89,8 @@ pub(super) struct Shared {
     pub due: AtomicSlot,
     pub due_at: AtomicSpan,
     pub due_ideally_at: AtomicSpan,
+    /// The first slot that the MAC has not built.
+    pub built: AtomicSlot,
     /// The next slot that the TX thread will send.
     pub sending: AtomicSlot,
     /// The slot that the MAC is about to build, and the last for which the controller has answered.
@@ -111,6 +113,7 @@ impl Shared {
             due: AtomicSlot::default(),
             due_at: AtomicSpan::default(),
             due_ideally_at: AtomicSpan::default(),
+            built: AtomicSlot::default(),
             sending: AtomicSlot::default(),
             asked: AtomicSlot::default(),
             answered: AtomicSlot::default(),

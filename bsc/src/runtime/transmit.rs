@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
 use std::thread;
-use std::time::Duration;
 
 use clearway_air::{DownlinkSlot, SlotTime};
 use clearway_phy::Transmitter;
@@ -60,8 +59,7 @@ impl TxLoop {
                 slots.extend(self.downlink.pop().ok().filter(|slot| slot.time == next));
             }
             if slots.is_empty() && self.downlink.is_empty() {
-                let deadline =
-                    shared.due_at.get() + pace.patience + if due < next { SLOT } else { Duration::ZERO };
+                let deadline = shared.due_at.get() + pace.patience + SLOT * next.since(due) as u32;
                 // Past the deadline of a slot that is not yet due, it is the receiver that is late.
                 if let Some(wait) =
                     deadline.checked_sub(shared.elapsed()).or((due < next).then_some(pace.patience))

@@ -75,6 +75,10 @@ impl PhysicalChannel {
         self.assignment.is_some()
     }
 
+    pub fn is_in_use(&self) -> bool {
+        self.id == Channel::MCCH || self.is_assigned() || self.guard.is_some() || !self.queue.is_empty()
+    }
+
     pub fn is_crowded(&self) -> bool {
         self.contention.is_crowded()
     }
@@ -145,9 +149,7 @@ impl PhysicalChannel {
         if let Some(guard) = &mut self.guard {
             guard.start(time);
         }
-        let in_use =
-            self.id == Channel::MCCH || self.is_assigned() || self.guard.is_some() || !self.queue.is_empty();
-        let (aach, payload, uplink) = if in_use {
+        let (aach, payload, uplink) = if self.is_in_use() {
             self.last_used = Some(time);
             // Queued speech keeps the downlink in traffic mode, so that the end of an over is heard.
             let downlink_traffic = self.assignment.is_some_and(|a| a.downlink) || !self.speech.is_empty();
