@@ -20,6 +20,10 @@ pub struct DeviceProfile {
     pub stream_args: [&'static str; 2],
     /// The driver joins packets across a loss, so only a read of one packet has a true stamp.
     pub read_by_packet: bool,
+    /// Once it has reported a fault of the transmitter, it reports that one for ever.
+    pub status_is_sticky: bool,
+    /// Settings that make it calibrate for a bandwidth, where starting the streams does not.
+    pub calibrations: &'static [&'static str],
     /// Seconds by which the driver needs samples before their time, and is late with those received.
     pub lead: f64,
     /// A transmit stage, and the gain below which the device cannot calibrate itself.
@@ -36,6 +40,8 @@ const GENERIC: DeviceProfile = DeviceProfile {
     bandwidths: [None; 2],
     stream_args: [""; 2],
     read_by_packet: true,
+    status_is_sticky: false,
+    calibrations: &[],
     lead: 0.008,
     calibration_floor: None,
 };
@@ -73,11 +79,20 @@ const LIME_MINI: DeviceProfile =
     DeviceProfile { name: "LimeSDR Mini", antennas: [Some("LNAW"), Some("BAND2")], ..LIME_USB };
 
 /// LimeSuiteNG takes no stream arguments and moves a slot's worth of samples at a time.
-const LIME_USB_NG: DeviceProfile =
-    DeviceProfile { name: "LimeSDR USB (LimeSuiteNG)", stream_args: [""; 2], lead: 0.030, ..LIME_USB };
+const LIME_USB_NG: DeviceProfile = DeviceProfile {
+    name: "LimeSDR USB (LimeSuiteNG)",
+    stream_args: [""; 2],
+    status_is_sticky: true,
+    calibrations: &["CALIBRATE_RX", "CALIBRATE_TX"],
+    lead: 0.030,
+    ..LIME_USB
+};
 
 const LIME_MINI_NG: DeviceProfile =
     DeviceProfile { name: "LimeSDR Mini (LimeSuiteNG)", antennas: LIME_MINI.antennas, ..LIME_USB_NG };
+
+const LIME_XTRX: DeviceProfile =
+    DeviceProfile { name: "LimeSDR XTRX", antennas: [Some("LNAL"), Some("BAND2")], ..LIME_USB_NG };
 
 const SXCEIVER: DeviceProfile = DeviceProfile {
     name: "SXceiver",
@@ -109,6 +124,7 @@ impl DeviceProfile {
             "fx3" => &LIME_USB,
             "ft601" => &LIME_MINI,
             "limesuiteng" if hardware.contains("mini") => &LIME_MINI_NG,
+            "limesuiteng" if hardware.contains("xtrx") => &LIME_XTRX,
             "limesuiteng" => &LIME_USB_NG,
             "sx" => &SXCEIVER,
             "plutosdr" => &PLUTO,

@@ -123,9 +123,13 @@ public:
                                   const SoapySDR::Kwargs &) override {
         require(format == SOAPY_SDR_CF32, "the only format is CF32");
         setting(direction).isSetUp = true;
+        isTornDown = false;
         return reinterpret_cast<SoapySDR::Stream *>(&setting(direction));
     }
-    void closeStream(SoapySDR::Stream *stream) override { settingOf(stream).isSetUp = false; }
+    void closeStream(SoapySDR::Stream *stream) override {
+        settingOf(stream).isSetUp = false;
+        isTornDown = radio.closesBoth;
+    }
 
     int activateStream(SoapySDR::Stream *stream, int, long long, size_t) override {
         if (radio.needsBothStreams && !(settings[0].isSetUp && settings[1].isSetUp)) {
@@ -153,10 +157,10 @@ public:
     }
 
     int readStream(SoapySDR::Stream *stream, void *const *buffers, size_t count, int &flags, long long &timeNs, long) override {
-        return settingOf(stream).isActive ? streams.read(static_cast<Sample *>(buffers[0]), count, flags, timeNs) : 0;
+        return isUsable(stream) ? streams.read(static_cast<Sample *>(buffers[0]), count, flags, timeNs) : 0;
     }
     int writeStream(SoapySDR::Stream *stream, const void *const *buffers, size_t count, int &flags, long long timeNs, long) override {
-        return settingOf(stream).isActive ? streams.write(static_cast<const Sample *>(buffers[0]), count, flags, timeNs) : 0;
+        return isUsable(stream) ? streams.write(static_cast<const Sample *>(buffers[0]), count, flags, timeNs) : 0;
     }
     int readStreamStatus(SoapySDR::Stream *, size_t &, int &, long long &, long) override { return streams.status(); }
 
@@ -179,6 +183,13 @@ private:
     const Setting &setting(int direction) const { return settings.at(static_cast<size_t>(direction)); }
     Setting &setting(int direction) { return settings.at(static_cast<size_t>(direction)); }
     static Setting &settingOf(SoapySDR::Stream *stream) { return *reinterpret_cast<Setting *>(stream); }
+    // The real driver would follow a null pointer.
+    bool isUsable(SoapySDR::Stream *stream) const {
+        if (isTornDown) {
+            std::abort();
+        }
+        return settingOf(stream).isActive;
+    }
     bool hasReference() const { return clockSource == "external" && number(args, "reference") != 0; }
 
     const SoapySDR::Kwargs args;
@@ -187,6 +198,7 @@ private:
     std::array<Setting, 2> settings;
     std::string clockSource = "internal";
     double rate = 576e3;
+    std::atomic<bool> isTornDown = false;
 };
 
 // It is found only by name. Opens with equal results share a device, so the serial tells them apart.

@@ -48,6 +48,9 @@ struct Personality {
     // LimeSuite's FIFO: a read joins packets across a gap, an unfinished packet waits for the next
     // write and takes its time from it, and samples beyond full scale wrap round.
     bool limeFifo = false;
+    // LimeSuiteNG: closing one stream frees both, and a status is never cleared.
+    bool closesBoth = false;
+    bool stickyStatus = false;
     // Neither stream starts until both are set up.
     bool needsBothStreams = false;
 };
@@ -63,6 +66,7 @@ inline Personality lime(bool mini, bool nextGeneration) {
     radio.limeFifo = !nextGeneration;
     if (nextGeneration) {
         radio.mtu = 8160;
+        radio.closesBoth = radio.stickyStatus = true;
         radio.lateStatus = SOAPY_SDR_UNDERFLOW;
     }
     return radio;

@@ -114,6 +114,9 @@ public:
 
     int status() {
         const std::lock_guard lock(mutex);
+        if (radio.stickyStatus) {
+            return pendingStatus;
+        }
         return radio.lateStatus == 0 ? SOAPY_SDR_NOT_SUPPORTED : std::exchange(pendingStatus, SOAPY_SDR_TIMEOUT);
     }
 

@@ -172,6 +172,8 @@ fn radios_without_status_recover_from_a_host_that_stalled() {
     for radio in ["sx", "pluto", "lime-ng"] {
         let played = play(&format!("imitate={radio},faults=long-gap@5+late@6+gap@7"), "");
         played.logged("the host is too slow");
+        let underflows = played.log.lines().filter(|line| line.contains("ran out of samples"));
+        assert!(underflows.count() <= 1, "{}", played.log);
         assert_call_survived(&played, 26);
     }
 }
@@ -183,6 +185,7 @@ fn a_radio_that_is_unplugged_or_whose_clock_restarts_is_opened_again() {
         played.logged(cause);
         played.logged("on the air again");
     }
+    play("imitate=lime-ng,faults=rewind@5", "").logged("on the air again");
 }
 
 #[test]

@@ -15,6 +15,7 @@ use crate::Setup;
 const TUNING_STEP_HZ: f64 = 1e3;
 /// How far a device's report of its sample rate may be from the rate asked, as a share of it.
 const RATE_ROUNDING: f64 = 5e-6;
+const NARROWEST_CALIBRATION_HZ: u32 = 2_500_000;
 
 fn within(ranges: &[Range], value: f64) -> bool {
     ranges.is_empty()
@@ -84,6 +85,10 @@ pub(super) fn apply(
             "with {stage} below {floor} dB the {} cannot calibrate its transmitter; use an attenuator instead",
             profile.name
         );
+    }
+    for &calibration in profile.calibrations {
+        let hz = rate.max(NARROWEST_CALIBRATION_HZ).to_string();
+        device.write_setting(calibration, &hz).map_err(unavailable("calibrating"))?;
     }
     for (key, value) in &config.settings {
         let refused =

@@ -1,5 +1,7 @@
 //! A device's streams.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use clearway_sdr_config::RadioConfig;
 use soapysdr::{Direction, ErrorCode};
 
@@ -21,8 +23,27 @@ fn fault(error: soapysdr::Error) -> StreamError {
     }
 }
 
+/// A stream that is closed only together with its twin. LimeSuiteNG frees the buffers of both when
+/// either is closed, and the other's thread may still be using them.
+struct Twin<T: Send + 'static> {
+    stream: Option<T>,
+    finished: Arc<Mutex<Vec<Box<dyn Send>>>>,
+}
+
+impl<T: Send> Twin<T> {
+    fn get(&mut self) -> &mut T {
+        self.stream.as_mut().expect("it is taken only when dropped")
+    }
+}
+
+impl<T: Send> Drop for Twin<T> {
+    fn drop(&mut self) {
+        self.finished.lock().unwrap_or_else(PoisonError::into_inner).push(Box::new(self.stream.take()));
+    }
+}
+
 struct Rx {
-    stream: soapysdr::RxStream<Sample>,
+    stream: Twin<soapysdr::RxStream<Sample>>,
     /// The most samples to ask for at once.
     limit: usize,
 }
@@ -30,8 +51,9 @@ struct Rx {
 impl RxStream for Rx {
     fn read(&mut self, buffer: &mut [Sample]) -> Result<(usize, i64), StreamError> {
         let len = buffer.len().min(self.limit);
-        let len = self.stream.read(&mut [&mut buffer[..len]], READ_TIMEOUT_US).map_err(fault)?;
-        Ok((len, self.stream.time_ns()))
+        let stream = self.stream.get();
+        let len = stream.read(&mut [&mut buffer[..len]], READ_TIMEOUT_US).map_err(fault)?;
+        Ok((len, stream.time_ns()))
     }
 }
 
@@ -51,23 +73,27 @@ impl Rx {
 }
 
 struct Tx {
-    stream: soapysdr::TxStream<Sample>,
+    stream: Twin<soapysdr::TxStream<Sample>>,
     has_status: bool,
+    status_is_sticky: bool,
 }
 
 impl TxStream for Tx {
     fn write(&mut self, samples: &[Sample], time_ns: i64, end_burst: bool) -> Result<usize, StreamError> {
-        self.stream.write(&[samples], Some(time_ns), end_burst, WRITE_TIMEOUT_US).map_err(fault)
+        self.stream.get().write(&[samples], Some(time_ns), end_burst, WRITE_TIMEOUT_US).map_err(fault)
     }
 
     fn status(&mut self) -> Option<StreamError> {
         // A success only says that a burst has ended.
         while self.has_status {
-            match self.stream.read_status(&mut 0, &mut 0, &mut 0, 0) {
+            match self.stream.get().read_status(&mut 0, &mut 0, &mut 0, 0) {
                 Ok(_) => {}
                 Err(error) if error.code == ErrorCode::Timeout => break,
                 Err(error) if error.code == ErrorCode::NotSupported => self.has_status = false,
-                Err(error) => return Some(fault(error)),
+                Err(error) => {
+                    self.has_status = !self.status_is_sticky;
+                    return Some(fault(error));
+                }
             }
         }
         None
@@ -84,10 +110,13 @@ pub(super) fn start(opened: &Opened, config: &RadioConfig, setup: Setup) -> Resu
     let by_packet = config.read_by_packet.unwrap_or(opened.profile.read_by_packet);
     let limit = if by_packet { rx.mtu().map_err(&failed)?.max(1) } else { usize::MAX };
     rx.activate(None).map_err(&failed)?;
-    let mut rx = Rx { stream: rx, limit };
     tx.activate(None).map_err(&failed)?;
+    let finished = Arc::default();
+    let mut rx = Rx { stream: Twin { stream: Some(rx), finished: Arc::clone(&finished) }, limit };
+    let status_is_sticky = opened.profile.status_is_sticky;
+    let tx = Tx { stream: Twin { stream: Some(tx), finished }, has_status: true, status_is_sticky };
     rx.check_stamps()?;
-    Ok(Streams { setup, rx: Box::new(rx), tx: Box::new(Tx { stream: tx, has_status: true }) })
+    Ok(Streams { setup, rx: Box::new(rx), tx: Box::new(tx) })
 }
 
 /// Receives for a moment to see whether the device stamps its samples.
@@ -101,5 +130,5 @@ pub(super) fn probe(opened: &Opened) -> Result<(), RadioError> {
     let needs_both = opened.device.driver_key().is_ok_and(|key| key == "sx");
     let _tx = needs_both.then(|| opened.device.tx_stream::<Sample>(&[0])).transpose().map_err(&failed)?;
     rx.activate(None).map_err(&failed)?;
-    Rx { stream: rx, limit: usize::MAX }.check_stamps()
+    Rx { stream: Twin { stream: Some(rx), finished: Arc::default() }, limit: usize::MAX }.check_stamps()
 }
