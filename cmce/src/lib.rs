@@ -10,7 +10,7 @@
 //! | Module | Does |
 //! |---|---|
 //! | [`pdu`] | parses it |
-//! | `switch::setup` | applies `policy::priority` and [`policy::area`] to the [`Directory`], and makes a call |
+//! | `switch::setup`, `switch::group` | apply `policy::priority` and [`policy::area`] to the [`Directory`], and make a call |
 //! | `call::legs` | asks `channels` for what the call needs |
 //! | `switch::admit` | gets a plan from [`policy::admission`], and releases the victims |
 //! | `call::progress` | sends D-CONNECT and D-SETUP once those releases have left |

@@ -81,7 +81,8 @@ pub(crate) struct Member {
     pub old_id: Option<CallId>,
     /// For its entry to carry.
     pub facilities: Vec<SsBits>,
-    pub notice: Option<Notification>,
+    /// The area number in its set-up, which counts for nothing if it only joins the call.
+    pub area: u8,
     pub left: bool,
 }
 
@@ -133,6 +134,8 @@ pub(crate) struct Call {
     /// The call that the called user will be taken from if it answers (rule V8).
     pub displaces: Option<CallId>,
 
+    /// Another network's user whose demand for the floor will follow, and the priority applied to it.
+    pub joining: Option<(Tsi, Priority)>,
     /// Its caller may end it for all (14.5.2.7): not once it has become another's pre-emptive call.
     pub owned: bool,
     /// For the next PDU to the caller.
@@ -172,6 +175,7 @@ impl Call {
             held: None,
             displaces: None,
             pages: Pages::default(),
+            joining: None,
             owned: true,
             notice: None,
             modified: false,
@@ -229,7 +233,7 @@ impl Call {
             asking: false,
             old_id: None,
             facilities: Vec::new(),
-            notice: None,
+            area: 0,
             left: false,
         };
         let index = self.members.iter().position(|member| member.user.tsi == user.tsi).unwrap_or_else(|| {

@@ -14,7 +14,7 @@ use crate::pdu::{
 };
 use crate::peer::Flow;
 use crate::policy::admission::Place;
-use crate::policy::area::Failure;
+use crate::policy::area::{Failure, is_selection};
 
 impl Call {
     /// Asks for the channels that it needs in order to start.
@@ -174,18 +174,20 @@ impl Call {
     }
 
     fn enter(&mut self, cx: &mut Cx, index: usize) {
-        let Member { user, entry: Some(entry), .. } = self.members[index] else { return };
+        let Member { user, entry: Some(entry), area, .. } = self.members[index] else { return };
         let Some(leg) = self.leg_of(user) else { return };
         let (call_id, place) = (self.id, leg.place);
         let (grant, may_request) = (self.grant_for(Some(user.tsi)), self.may_request(Some(user.tsi)));
         let how = How::REPEATED.onto(leg, grant == Grant::Granted);
         let call_timeout = Self::call_timeout(cx);
         let facilities = std::mem::take(&mut self.members[index].facilities);
-        let own_notice = self.members[index].notice.take();
         cx.request(user.place.cell, Request::Withdraw(Withdrawal::RepeatsTo(call_id, user.ssi)));
         match entry {
             Entry::Connect => {
                 let is_caller = user.tsi == self.terms.caller;
+                let applies = self.terms.area.as_ref().is_some_and(|applied| applied.number == area);
+                let own_notice =
+                    (is_selection(area) && !applies && !is_caller).then_some(Notification::AREA_NOT_INVOKED);
                 let limited = (!self.tickets.is_empty()).then_some(Notification::LIMITED_COVERAGE);
                 let connect = DConnect {
                     call_id,

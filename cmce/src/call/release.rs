@@ -148,21 +148,23 @@ impl Call {
         self.sync_legs(cx);
     }
 
+    fn mark_left(&mut self, user: Tsi) {
+        self.member_mut(user).into_iter().for_each(|member| member.left = true);
+    }
+
     /// Forgets a member of a group call, who has gone elsewhere.
     pub(crate) fn lose_member(&mut self, cx: &mut Cx, user: Tsi) {
         let Some(member) = self.member(user) else { return };
         // Only one that is still on the channel can be told to stop.
         if self.leg_of(member.user).is_none_or(|leg| leg.place != member.user.place) {
-            self.members
-                .iter_mut()
-                .filter(|member| member.user.tsi == user)
-                .for_each(|member| member.left = true);
+            self.mark_left(user);
         }
         self.cease(cx, user, Ending::Stopped);
-        self.members
-            .iter_mut()
-            .filter(|member| member.user.tsi == user)
-            .for_each(|member| member.left = true);
+        // By the time that the controlling network answers, there would be no member to stop.
+        if self.master.is_some() && self.floor.is_held_by(user) {
+            self.show_floor(cx, None, Ending::Stopped);
+        }
+        self.mark_left(user);
     }
 
     /// A user is no longer in the call, and needs no telling. That is the end of an individual call,
@@ -172,10 +174,7 @@ impl Call {
             return;
         }
         if self.group.is_none() {
-            self.members
-                .iter_mut()
-                .filter(|member| member.user.tsi == user)
-                .for_each(|member| member.left = true);
+            self.mark_left(user);
             return self.release(cx, release);
         }
         self.lose_member(cx, user);

@@ -186,7 +186,13 @@ impl Call {
                 self.area_failed(cx, failure, Some(from).filter(|_| !controls));
             }
             Flow::Polled(user) if controls => self.polled(cx, user),
-            Flow::Demand { talker, may_queue } if controls => self.demand(cx, talker, may_queue),
+            Flow::Demand { talker, may_queue } if controls => {
+                // Its own network cannot know what the group's definition makes of its priority (rule P1).
+                let joining = self.joining.take_if(|(user, _)| *user == talker.user).filter(|_| !may_queue);
+                let ranked =
+                    joining.map(|(user, priority)| Talker::setting_up(user, priority, talker.encrypted));
+                self.demand(cx, ranked.unwrap_or(talker), may_queue);
+            }
             Flow::Answer { user, queued } if !controls => {
                 self.answer(cx, user, if queued { Grant::Queued } else { Grant::NotGranted });
             }

@@ -3,7 +3,8 @@
 use clearway_air::{CallId, Crv, Location, Mni, Priority};
 
 use super::Switch;
-use super::setup::{Origin, Refusal};
+use super::group::Origin;
+use super::setup::Refusal;
 use crate::Role;
 use crate::call::floor::Talker;
 use crate::call::{Entry, Release, bind};

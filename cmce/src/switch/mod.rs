@@ -1,20 +1,22 @@
 //! All the calls of a network, and what no single call can decide.
 //!
-//! `setup` makes calls and `dispatch` hands them their PDUs. `admit` carries out the admission
-//! decisions, `busy` knows who is in which call, and `linked` takes other networks' flows.
-//! After every input [`Switch::settle`] runs until nothing more is due.
+//! `setup`, `group` and `operator` make calls, and `dispatch` hands them their PDUs.
+//! `admit` carries out the admission decisions, `busy` knows who is in which call, and `linked` takes
+//! other networks' flows. After every input [`Switch::settle`] runs until nothing more is due.
 
 mod admit;
 mod busy;
 mod dispatch;
+mod group;
 mod linked;
+mod operator;
 mod setup;
 
 use std::collections::BTreeMap;
 
 use clearway_air::{CallId, CellId, Mni, SlotTime, Tsi};
 
-pub use self::setup::OperatorCall;
+pub use self::operator::OperatorCall;
 use crate::call::{Call, Release, User};
 use crate::context::{Cx, Effect};
 use crate::events::{Alarm, Event, Phase};

@@ -17,7 +17,9 @@ mod queue;
 mod traffic;
 mod uplink;
 
-use clearway_air::sap::{Address, Assignment, Transmission, UserData, Withdrawal};
+use clearway_air::sap::{
+    Address, Assignment, Delivery, Message, Transmission, Urgency, UserData, Withdrawal,
+};
 use clearway_air::{Channel, DownlinkSlot, LogicalChannel, Payload, SlotTime, UplinkMode, UsageMarker};
 
 use self::contention::Contention;
@@ -92,6 +94,16 @@ impl PhysicalChannel {
     }
 
     pub fn submit(&mut self, transmission: Transmission, broadcaster: &Broadcaster, output: &mut Output) {
+        // Under speech a long message takes many seconds, and the answer to a pre-emptive page would wait
+        // for it. Its subslot makes the handset send that message again afterwards (23.4.2.1.2 c).
+        let Message { to, urgency, delivery, .. } = transmission.message;
+        if urgency == Urgency::Preemptive
+            && matches!(delivery, Delivery::Acknowledged { .. })
+            && self.uplink_is_busy()
+            && self.reassembly.take(to).is_some()
+        {
+            self.queue.take_empty_answer(to);
+        }
         let allocation =
             transmission.message.allocation.map(|to| broadcaster.allocation(to, self.id.carrier));
         self.queue.submit(transmission, allocation.is_some_and(|element| element.extended.is_some()), output);

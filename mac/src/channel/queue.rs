@@ -147,7 +147,7 @@ impl Queue {
         self.insert(entry, output);
     }
 
-    fn take_empty_answer(&mut self, to: Address) -> Option<Entry> {
+    pub fn take_empty_answer(&mut self, to: Address) -> Option<Entry> {
         let index =
             self.entries.iter().position(|entry| entry.message.to == to && entry.message.sdu.is_empty())?;
         Some(self.entries.remove(index))

@@ -26,7 +26,7 @@ impl Reassembly {
         self.partial.iter().find(|(sender, ..)| *sender == from)?.2
     }
 
-    fn take(&mut self, from: Address) -> Option<Sdu> {
+    pub fn take(&mut self, from: Address) -> Option<Sdu> {
         let index = self.partial.iter().position(|(sender, ..)| *sender == from)?;
         Some(self.partial.remove(index).1)
     }

@@ -196,9 +196,10 @@ impl Layer2 {
         let still_there = arrival.channel == self.channel;
         let on_allocated = arrival.grant_on_allocated && arrival.allocation.is_some();
         let grant = arrival.grant.filter(|_| !arrival.to_group);
+        let with_message = !arrival.random_access && !arrival.tm_sdu.is_empty();
         let mut last_granted = None;
         if let Some(grant) = grant.filter(|_| !on_allocated && still_there) {
-            last_granted = self.take_grant(grant, now, journal);
+            last_granted = self.take_grant(grant, now, with_message, journal);
         }
         let Some(allocation) = arrival.allocation else { return };
         if allocation.kind == AllocationType::Quit && !arrival.on_assigned_channel {
@@ -209,7 +210,7 @@ impl Layer2 {
                 if self.obey(allocation, arrival.marker, last_granted, journal)
                     && let Some(grant) = grant.filter(|_| on_allocated)
                 {
-                    self.take_grant(grant, self.first_uplink.max(now), journal);
+                    self.take_grant(grant, self.first_uplink.max(now), with_message, journal);
                 }
             }
             Verdict::Reject

@@ -217,6 +217,7 @@ impl Layer2 {
         &mut self,
         grant: SlotGrant,
         first: SlotTime,
+        with_message: bool,
         journal: &mut Journal,
     ) -> Option<SlotTime> {
         let now = journal.now;
@@ -242,7 +243,10 @@ impl Layer2 {
         }
         let asked_for_slots = self.uplink.requested.is_some_and(|(asked, _)| asked != Reservation::SUBSLOT);
         if let Some(sending) = self.uplink.fragments.take_if(|_| asked_for_slots && subslot.is_some()) {
-            journal.breach_unless_lost("M31", "a subslot was granted to a request for a full slot");
+            // Where only frame 18 is left, that is the one way to get an urgent message answered.
+            if !(with_message && start.is_control_frame() && self.is_assigned()) {
+                journal.breach_unless_lost("M31", "a subslot was granted to a request for a full slot");
+            }
             self.link.report(sending.unit, Fate::FragmentationFailed, now);
         }
         self.abandon_access(now);
