@@ -30,6 +30,7 @@ impl From<Ssi> for Address {
 
 /// From layer 3 to layer 2.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Request {
     Send(Message),
     /// Takes back messages that have become untrue.
@@ -43,6 +44,7 @@ pub enum Request {
 
 /// From layer 2 to layer 3.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Indication {
     Received(Incoming),
     /// What became of the message that had this [`Message::handle`], and in which slot.
@@ -150,6 +152,7 @@ pub enum Outcome {
 
 /// Which of a call's messages to take back.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub enum Withdrawal {
     All(CallId),
     /// Those that have been sent once, and those that wait for speech.

@@ -85,7 +85,7 @@ impl CellStack {
     }
 
     /// The next indication for the controller. Any other method may have caused some.
-    pub fn poll_indication(&mut self) -> Option<Indication> {
+    pub(crate) fn poll_indication(&mut self) -> Option<Indication> {
         self.llc.poll()
     }
 

@@ -117,6 +117,7 @@ impl Cmce {
                 Indication::Quiet(channel) => {
                     switch.live(holder(cx, channel)?)?.quiet(cx, Some(Place { cell, channel }))
                 }
+                _ => {}
             }
             None
         })

@@ -121,6 +121,7 @@ impl Llc {
                     && message.to.ssi() == ssi
                     && message.urgency < Urgency::Normal
             }
+            _ => false,
         };
         while let Some(index) = self.outgoing.iter().position(|out| unwanted(&out.message, out.tries > 0)) {
             self.finish(index, Outcome::Failed);

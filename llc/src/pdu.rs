@@ -36,7 +36,7 @@ pdu! {
 }
 
 impl AlDisc {
-    pub const NOT_SUPPORTED: u8 = 3;
+    pub(crate) const NOT_SUPPORTED: u8 = 3;
 }
 
 /// The header of an LLC PDU.

@@ -1,6 +1,6 @@
 //! The scheduler of a whole cell, which hands everything to the channel concerned.
 
-use clearway_air::sap::{Broadcast, Delivery, Indication, Outcome, Request, Transmission, Urgency};
+use clearway_air::sap::{Broadcast, Delivery, Indication, Message, Outcome, Request, Transmission, Urgency};
 use clearway_air::{Channel, DownlinkSlot, SlotTime, UplinkSlot};
 
 use crate::broadcast::{Broadcaster, CellParameters};
@@ -55,15 +55,10 @@ impl Mac {
     pub fn handle_request(&mut self, request: &Request) {
         let Self { channels, output, now, .. } = self;
         match *request {
-            Request::Send(message) => {
-                if message.urgency <= Urgency::Call
-                    && matches!(message.delivery, Delivery::Acknowledged { .. })
-                {
-                    channels
-                        .iter_mut()
-                        .skip(1)
-                        .for_each(|channel| channel.make_way(message.to, *now, output));
-                }
+            Request::Send(Message { to, urgency, delivery: Delivery::Acknowledged { .. }, .. })
+                if urgency <= Urgency::Call =>
+            {
+                channels.iter_mut().skip(1).for_each(|channel| channel.make_way(to, *now, output));
             }
             Request::Withdraw(withdrawal) => {
                 channels.iter_mut().for_each(|channel| channel.withdraw(withdrawal, *now, output));
@@ -79,6 +74,7 @@ impl Mac {
                 }
             }
             Request::Broadcast(broadcast) => self.broadcaster.layer3 = broadcast,
+            _ => {}
         }
     }
 

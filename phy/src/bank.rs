@@ -16,7 +16,7 @@ use crate::{PlanError, SLOT_SYMBOLS, SYMBOL_RATE, Sample};
 /// Symbols in a window.
 pub const WINDOW: usize = 288;
 /// The distance between bins.
-pub const BIN_HZ: f64 = SYMBOL_RATE / WINDOW as f64;
+pub(crate) const BIN_HZ: f64 = SYMBOL_RATE / WINDOW as f64;
 const ROLL_OFF: f64 = 0.35;
 /// Bins on each side of a carrier that its pulse occupies.
 pub(crate) const EDGE: usize = 195;

@@ -76,7 +76,7 @@ impl Tuner {
     }
 
     /// Samples pushed so far.
-    pub fn pushed(&self) -> u64 {
+    pub(crate) fn pushed(&self) -> u64 {
         self.base as u64 + self.samples.len() as u64
     }
 
@@ -91,7 +91,7 @@ impl Tuner {
     }
 
     /// Whether the current slot holds a burst of a downlink whose BSCH has been heard.
-    pub fn is_locked(&self) -> bool {
+    pub(crate) fn is_locked(&self) -> bool {
         self.missed == Some(0)
     }
 

@@ -61,6 +61,7 @@ impl Clocked {
 
 /// How some samples follow those before them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Continuity {
     Unbroken,
     /// The stamps moved by one sample, which is rounding in the driver and no loss.

@@ -14,6 +14,7 @@ pub enum Direction {
 
 /// One block of a burst.
 #[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
 pub enum Content {
     /// `None` if it failed its CRC.
     Signalling(LogicalChannel, Option<Block>),

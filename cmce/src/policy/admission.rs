@@ -12,12 +12,12 @@ pub struct Place {
     pub channel: Channel,
 }
 
-/// The channels of one [`Occupant`]: one, or two if it is duplex.
+/// The channels of one call in the cells concerned: one, or two if it is duplex.
 pub type Places = SmallVec<[Place; 2]>;
 
 /// What a call asks for.
 #[derive(Debug, Clone, Copy)]
-pub struct Demand<'a> {
+pub(crate) struct Demand<'a> {
     pub call: CallId,
     pub priority: Priority,
     /// One entry for each channel: a duplex call has two, in one cell or in two.
@@ -26,7 +26,7 @@ pub struct Demand<'a> {
 
 /// What can be pre-empted as a whole: an individual call, or a group call's channel in one cell.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Occupant {
+pub(crate) struct Occupant {
     pub call: CallId,
     pub places: Places,
     pub priority: Priority,
@@ -102,8 +102,7 @@ pub struct Candidate {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Decision {
+pub(crate) struct Decision {
     pub plan: Plan,
     /// The channel for each entry of [`Demand::cells`]; none if the call must queue.
     pub places: Vec<Place>,
@@ -138,7 +137,7 @@ pub(crate) fn obstacle(
 }
 
 /// Decides on `demand`, given the `free` channels, best first, and the `occupants` of its cells.
-pub fn decide(
+pub(crate) fn decide(
     demand: Demand<'_>,
     free: &[Place],
     occupants: &[Occupant],

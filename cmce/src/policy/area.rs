@@ -1,7 +1,7 @@
 //! Where a call may go: the operational entities of SS-AS (EN 300 392-11-8; rules A1 to A5).
 //!
-//! FE21 and FE221 are [`invoke`]. FE222 is [`Selection::overlap`], by which a controlling network
-//! chooses the networks that take part. FE25 is [`Selection::covers`], asked for every cell.
+//! FE21 and FE221 are `invoke`. FE222 is `Selection::overlap`, by which a controlling network
+//! chooses the networks that take part. FE25 is `Selection::covers`, asked for every cell.
 
 use clearway_air::{Area, Mni, Position, Profile, Tsi};
 use serde::{Deserialize, Serialize};

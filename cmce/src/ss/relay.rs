@@ -17,6 +17,7 @@ const MOST_RELAYED: usize = 256;
 /// What the managements of two networks tell each other. Identities in the PDUs have their network.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum SsRelay {
     Request {
         id: u32,

@@ -205,6 +205,7 @@ impl Queue {
             Withdrawal::RepeatsTo(call, ssi) => {
                 message.call == Some(call) && *rank == Rank::Repeat && message.to.ssi() == ssi
             }
+            _ => false,
         });
     }
 

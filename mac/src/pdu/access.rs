@@ -37,7 +37,7 @@ impl AccessField {
         self.base >= Self::ONGOING.base
     }
 
-    pub fn is_clch(self) -> bool {
+    pub(crate) fn is_clch(self) -> bool {
         self.base == Self::CLCH.base
     }
 
@@ -83,7 +83,7 @@ impl AccessAssign {
     }
 
     /// Frame 18: names the call that holds the channel, with access for all.
-    pub fn frame_18_marker(marker: UsageMarker, access: AccessField) -> Self {
+    pub(crate) fn frame_18_marker(marker: UsageMarker, access: AccessField) -> Self {
         Self { header: 3, field1: marker.0, field2: access.raw() }
     }
 

@@ -270,7 +270,7 @@ impl BlockBuilder<DownlinkPdu> {
     }
 
     /// Closes the first half of a slot, and says that the second half is stolen too.
-    pub fn finish_stealing_second_half(mut self) -> Block {
+    pub(crate) fn finish_stealing_second_half(mut self) -> Block {
         if self.room() == 0 {
             self.mark_last_as_stealing();
         }

@@ -91,7 +91,7 @@ pdu! {
 }
 
 impl SlotGrant {
-    pub const LONGEST_DELAY: u8 = 13;
+    pub(crate) const LONGEST_DELAY: u8 = 13;
     /// The delay that means the next frame 18.
     pub const FRAME_18: u8 = 14;
     /// The delay that grants nothing yet.

@@ -140,29 +140,19 @@ impl Air {
         })
     }
 
-    pub fn add_modem(&mut self, link: Link) -> ModemId {
+    pub(crate) fn add_modem(&mut self, link: Link) -> ModemId {
         let [down, up] = [(); 2].map(|()| Propagation::new(link, self.rng.random()));
         self.stations.push(Station { modem: Modem::default(), down, up });
         ModemId(self.stations.len() - 1)
     }
 
-    pub fn set_link(&mut self, id: ModemId, link: Link) {
-        let station = &mut self.stations[id.0];
-        (station.down.link, station.up.link) = (link, link);
-    }
-
-    /// Makes a modem forget the cell, as switching off does.
-    pub fn reset_modem(&mut self, id: ModemId) {
-        self.stations[id.0].modem = Modem::default();
-    }
-
     /// Makes every burst arrive later, as the filters of the base station's radio do.
-    pub fn set_radio_delay(&mut self, microseconds: f64) {
+    pub(crate) fn set_radio_delay(&mut self, microseconds: f64) {
         self.radio_delay = self.clock.samples(microseconds.clamp(-1e3, 1e3) * 1e-6 * SYMBOL_RATE);
     }
 
     /// Takes the base station's next samples.
-    pub fn push_downlink(&mut self, samples: &[Sample]) {
+    pub(crate) fn push_downlink(&mut self, samples: &[Sample]) {
         self.tuner.push(samples);
     }
 
@@ -223,7 +213,7 @@ impl Air {
     }
 
     /// The next uplink samples, as far as they are settled.
-    pub fn pull_uplink(&mut self) -> &[Sample] {
+    pub(crate) fn pull_uplink(&mut self) -> &[Sample] {
         self.uplink.pull(self.uplink_settled())
     }
 }

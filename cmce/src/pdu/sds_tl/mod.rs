@@ -10,12 +10,12 @@ pub use text::{Alphabet, Text};
 
 /// Protocol identifiers (table 29.21).
 pub mod protocol {
-    pub const SIMPLE_TEXT: u8 = 2;
-    pub const SIMPLE_IMMEDIATE_TEXT: u8 = 9;
+    pub(crate) const SIMPLE_TEXT: u8 = 2;
+    pub(crate) const SIMPLE_IMMEDIATE_TEXT: u8 = 9;
     /// This one and those above it have an SDS-TL header.
-    pub const FIRST_WITH_HEADER: u8 = 128;
+    pub(crate) const FIRST_WITH_HEADER: u8 = 128;
     pub const TEXT: u8 = 130;
-    pub const IMMEDIATE_TEXT: u8 = 137;
+    pub(crate) const IMMEDIATE_TEXT: u8 = 137;
 }
 
 /// Table 29.16.
@@ -104,7 +104,7 @@ pdu! {
 
 impl Storage {
     /// How long the network is to keep trying (29.4.3.14); `None` leaves it to the network.
-    pub fn validity_seconds(&self) -> Option<u32> {
+    pub(crate) fn validity_seconds(&self) -> Option<u32> {
         let code = u32::from(self.validity);
         match code {
             0..=6 => Some(code * 10),

@@ -43,17 +43,17 @@ impl SsService {
         self == Self::Ppc(Edition::Of1996)
     }
 
-    pub fn is_proprietary(self) -> bool {
+    pub(crate) fn is_proprietary(self) -> bool {
         self.ss_type() == Self::PROPRIETARY
     }
 
     /// Whether ASSIGN and REMOVE say whom they are about. Otherwise only their address does.
-    pub fn assignment_names_users(self) -> bool {
+    pub(crate) fn assignment_names_users(self) -> bool {
         self.is_1996() || self.is_proprietary()
     }
 
     /// The most identities in one list.
-    pub fn longest_list(self) -> usize {
+    pub(crate) fn longest_list(self) -> usize {
         if self.is_1996() { 10 } else { 14 }
     }
 }

@@ -23,6 +23,7 @@ pub use shape::{Point, Shape};
 
 /// Why an SS PDU was not carried out (EN 300 392-9, 8.2).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Reason {
     ServiceNotSupported,
     /// With the PDU type that was asked for.
@@ -242,7 +243,7 @@ pub(crate) fn invokes_ambience_listening(facilities: &[UplinkFacility]) -> bool 
 }
 
 /// The call retention value that the Facility elements of a call PDU ask for.
-pub fn requested_crv(facilities: &[UplinkFacility]) -> Option<Crv> {
+pub(crate) fn requested_crv(facilities: &[UplinkFacility]) -> Option<Crv> {
     facilities.iter().find_map(|facility| match SsUplink::from_bits(&facility.pdu) {
         Ok(SsUplink::CrvRequest(request)) => Some(request.crv),
         _ => None,
