@@ -26,6 +26,7 @@ struct Interpolation {
     taps: [[f32; UPSAMPLING]; UPSAMPLING_TAPS],
     /// The inverse of the kernel's response, for each bin.
     lift: Vec<f32>,
+    reach: usize,
     out: Vec<Sample>,
 }
 
@@ -55,6 +56,7 @@ impl Upsampler {
                     std::array::from_fn(|phase| kernel(distance(tap, phase)) as f32)
                 }),
                 lift: (0..bins).map(lift).collect(),
+                reach,
                 out: vec![Sample::ZERO; len],
             }
         });
@@ -63,11 +65,13 @@ impl Upsampler {
 
     /// Samples `from` to `to` of the window, which keep clear of its ends. The spectrum is spent.
     pub fn samples(&mut self, from: usize, to: usize) -> &[Sample] {
-        let Some(Interpolation { taps, lift, out }) = &mut self.interpolation else {
+        let Some(Interpolation { taps, lift, reach, out }) = &mut self.interpolation else {
             self.inverse.run(&mut self.spectrum);
             return &self.spectrum[from..to];
         };
-        self.spectrum.iter_mut().zip(lift).for_each(|(bin, lift)| *bin *= *lift);
+        for used in [0..*reach + 1, lift.len() - *reach..lift.len()] {
+            self.spectrum[used.clone()].iter_mut().zip(&lift[used]).for_each(|(bin, lift)| *bin *= *lift);
+        }
         self.inverse.run(&mut self.spectrum);
         let (first, end) = (from / UPSAMPLING, to.div_ceil(UPSAMPLING));
         upsample(

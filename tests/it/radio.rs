@@ -4,6 +4,7 @@ use std::fs;
 
 use clearway_air::{SlotTime, shared_data};
 use rustix::process::Signal;
+use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
 
 use crate::program::{Ran, json_lines};
 use crate::two_processes::{Pair, Played, Process, with_radio};
@@ -202,6 +203,20 @@ fn the_user_is_warned_of_clipping_a_low_gain_and_a_second_radio() {
     for news in ["the receiver clipped", "cannot calibrate", "2 radios match", "serial=air-twin"] {
         played.logged(news);
     }
+}
+
+/// Where real-time priority is allowed, a thread that spins would keep the others off that core.
+#[test]
+fn a_real_time_radio_starts_and_stops_on_a_single_core() {
+    let mut one = CpuSet::new();
+    one.set(sched_getcpu());
+    sched_setaffinity(None, &one).unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("cell.toml"), with_radio(CALLS, "clock=free,faults=rewind@0.3", ""))
+        .unwrap();
+    let mut run = Process::start(folder.path(), &["run", "cell.toml"]);
+    run.wait_for("on the air again");
+    assert!(run.signal(Signal::TERM).success().err.contains("stopped transmitting"));
 }
 
 #[test]

@@ -91,7 +91,9 @@ impl Port {
         self.shared.every_slot.store(every_slot, Relaxed);
         if self.shared.answered.get() != self.asked {
             self.shared.answered.set(self.asked);
-            self.mac.unpark();
+            if self.shared.awaited.load(Relaxed) {
+                self.mac.unpark();
+            }
         }
     }
 }

@@ -95,10 +95,11 @@ impl MacLoop {
         if news || time.since(shared.asked.get()) >= SlotTime::FRAME || shared.every_slot.load(Relaxed) {
             // A controller that is behind is not waited for again until it has caught up.
             let keeping_up = shared.answered.get() == shared.asked.get();
-            shared.asked.set(time);
-            shared.network.controller.get().inspect(|controller| controller.unpark());
             // In an idle cell nothing that it might say is worth being woken for a second time.
             let is_idle = !news && keeping_up && self.end_of_batch(time) == time + SlotTime::FRAME;
+            shared.awaited.store(!is_idle, Relaxed);
+            shared.asked.set(time);
+            shared.network.controller.get().inspect(|controller| controller.unpark());
             let deadline = shared.due_at.get() + shared.patience.get() / 2;
             while !is_idle && shared.answered.get() != time {
                 match deadline.checked_sub(shared.elapsed()).filter(|_| keeping_up && !shared.is_stopped()) {

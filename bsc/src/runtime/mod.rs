@@ -20,6 +20,7 @@
 //! | controller to MAC | speech is dropped and counted; the rest waits in a bounded backlog |
 
 mod control;
+mod handover;
 mod health;
 mod layer2;
 mod receive;
@@ -143,14 +144,10 @@ impl Runtime {
             let (modes_in, modes_out) = RingBuffer::new(RING_SLOTS * carriers);
             let (indications_in, indications_out) = RingBuffer::new(RING_MESSAGES * (carriers + 1));
             let (requests_in, requests_out) = RingBuffer::new(RING_MESSAGES * (carriers + 1));
-            let (sessions_in, sessions_out) = crossbeam_channel::bounded(0);
+            let (sessions_in, sessions_out) = handover::Handover::pair();
 
-            let tx = transmit::TxLoop {
-                shared: Arc::clone(&shared),
-                downlink: downlink_out,
-                sessions: sessions_out,
-            };
-            let tx = runtime.spawn("cw-tx", priority(52), || tx.run())?;
+            let tx = transmit::TxLoop { shared: Arc::clone(&shared), downlink: downlink_out };
+            let tx = runtime.spawn("cw-tx", priority(52), move || tx.run(&sessions_out))?;
             let stack = |&id: &CellId| {
                 (id, config.cells[id.index()].plan.carriers.len() as u8, CellStack::new(config, id))
             };

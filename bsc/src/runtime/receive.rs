@@ -9,10 +9,10 @@ use clearway_air::{CellId, ColourCode, SlotTime, UplinkMode, UplinkSlot};
 use clearway_phy::{Carrier, PlanError, Receiver, Sample, Transmitter};
 use clearway_radio::{Clocked, ClockedRx, Continuity, Radio, RadioError, Setup, StreamError, Streams};
 use clearway_sdr_config::{self as config, Config};
-use crossbeam_channel::Sender;
 use rtrb::{Consumer, Producer};
 
 use super::MAX_CARRIERS;
+use super::handover::Handover;
 use super::health::{Counter, RadioState};
 use super::layer2::Heard;
 use super::shared::{Pace, SLOT, Shared};
@@ -23,7 +23,7 @@ const RETRY: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(2)
 /// How much slower than the host's the radio's clock may run, as a factor.
 const DRIFT: f64 = 1.0005;
 /// One sample in so many is looked at for clipping, which never comes singly.
-const PEAK_STRIDE: usize = 37;
+const PEAK_STRIDE: usize = 149;
 
 /// A radio with the carriers of all its cells, one cell after another.
 pub(super) struct Device {
@@ -125,8 +125,7 @@ pub(super) struct RxLoop {
     pub shared: Arc<Shared>,
     pub uplink: Producer<Heard>,
     pub modes: Consumer<(SlotTime, u8, UplinkMode)>,
-    /// Without capacity, so a send returns only once the TX thread has let go of its last stream.
-    pub sessions: Sender<Option<TxSession>>,
+    pub sessions: Handover<TxSession>,
     pub mac: Thread,
     pub tx: Thread,
 }
@@ -138,13 +137,13 @@ impl RxLoop {
             let pace = tx.pace;
             self.shared.patience.set(pace.patience);
             self.shared.live.store(true, Release);
-            if self.sessions.send(Some(tx)).is_err() {
+            if !self.sessions.offer(tx) {
                 return;
             }
             let cause = self.receive(stream, receiver, pace);
             self.shared.live.store(false, Release);
             self.tx.unpark();
-            if self.sessions.send(None).is_err() || self.shared.is_stopped() {
+            if !self.sessions.wait_until_dropped() || self.shared.is_stopped() {
                 break;
             }
             session = self.reopen(&mut device, cause.to_string());

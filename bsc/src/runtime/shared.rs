@@ -96,6 +96,8 @@ pub(super) struct Shared {
     /// The slot that the MAC is about to build, and the last for which the controller has answered.
     pub asked: AtomicSlot,
     pub answered: AtomicSlot,
+    /// Whether the MAC waits for that answer. It is set before `asked`.
+    pub awaited: AtomicBool,
     /// Whether the controller wants to hear of every slot.
     pub every_slot: AtomicBool,
     pub health: Health,
@@ -117,6 +119,7 @@ impl Shared {
             sending: AtomicSlot::default(),
             asked: AtomicSlot::default(),
             answered: AtomicSlot::default(),
+            awaited: AtomicBool::new(false),
             every_slot: AtomicBool::new(false),
             health: Health::default(),
         }

@@ -7,10 +7,10 @@ use std::thread;
 use clearway_air::{DownlinkSlot, SlotTime};
 use clearway_phy::Transmitter;
 use clearway_radio::{ClockedTx, Delivery, StreamError};
-use crossbeam_channel::Receiver;
 use rtrb::Consumer;
 
 use super::MAX_CARRIERS;
+use super::handover::Handover;
 use super::health::Counter;
 use super::shared::{FILTER_DELAY, Pace, SLOT, Shared};
 
@@ -27,18 +27,15 @@ pub(super) struct TxSession {
 pub(super) struct TxLoop {
     pub shared: Arc<Shared>,
     pub downlink: Consumer<DownlinkSlot>,
-    pub sessions: Receiver<Option<TxSession>>,
 }
 
 impl TxLoop {
-    pub fn run(mut self) {
-        while let Ok(session) = self.sessions.recv() {
-            if let Some(mut session) = session
-                && self.transmit(&mut session).and_then(|()| session.stream.end_burst()).is_err()
-            {
+    pub fn run(mut self, sessions: &Handover<TxSession>) {
+        sessions.serve(|mut session| {
+            if self.transmit(&mut session).and_then(|()| session.stream.end_burst()).is_err() {
                 self.shared.live.store(false, Release);
             }
-        }
+        });
     }
 
     fn transmit(&mut self, session: &mut TxSession) -> Result<(), StreamError> {

@@ -84,19 +84,33 @@ kernel! {
     fn upsample<S>(simd, taps: &[f32], input: &[Sample], out: &mut [Sample]) -> () {
         let doubled: [f32; 2 * UPSAMPLING * UPSAMPLING_TAPS] = std::array::from_fn(|i| taps[i / 2]);
         let taps = S::as_simd_f32s(&doubled).0;
-        let vectors = taps.len() / UPSAMPLING_TAPS;
-        for (group, input) in out.as_chunks_mut::<UPSAMPLING>().0.iter_mut().zip(input.windows(UPSAMPLING_TAPS)) {
-            for (v, out) in S::as_mut_simd_f32s(cast_slice_mut(group)).0.iter_mut().enumerate() {
-                let mut sum = simd.splat_f32s(0.0);
-                for (j, &sample) in input.iter().enumerate() {
-                    // Without vectors a sample spans two of them, one for each part.
-                    let both = [simd.splat_c32s(sample)];
-                    let parts: &[S::f32s] = cast_slice(&both);
-                    sum = simd.mul_add_e_f32s(taps[j * vectors + v], parts[v % parts.len()], sum);
-                }
-                *out = sum;
+        // Neighbouring outputs share their loads, and their sums do not wait for each other.
+        let (blocks, rest) = out.as_chunks_mut::<{ 4 * UPSAMPLING }>();
+        for (k, block) in blocks.iter_mut().enumerate() {
+            upsample_run::<S, 4>(simd, taps, &input[4 * k..], block);
+        }
+        for (k, group) in rest.as_chunks_mut::<UPSAMPLING>().0.iter_mut().enumerate() {
+            upsample_run::<S, 1>(simd, taps, &input[4 * blocks.len() + k..], group);
+        }
+    }
+}
+
+/// The outputs of `N` inputs in a row.
+#[inline(always)]
+fn upsample_run<S: Simd, const N: usize>(simd: S, taps: &[S::f32s], input: &[Sample], out: &mut [Sample]) {
+    let (input, vectors) = (&input[..N + UPSAMPLING_TAPS - 1], taps.len() / UPSAMPLING_TAPS);
+    let out = S::as_mut_simd_f32s(cast_slice_mut(out)).0;
+    for v in 0..vectors {
+        let mut sums = [simd.splat_f32s(0.0); N];
+        for j in 0..UPSAMPLING_TAPS {
+            for (sum, &sample) in sums.iter_mut().zip(&input[j..]) {
+                // Without vectors a sample spans two of them, one for each part.
+                let both = [simd.splat_c32s(sample)];
+                let parts: &[S::f32s] = cast_slice(&both);
+                *sum = simd.mul_add_e_f32s(taps[j * vectors + v], parts[v % parts.len()], *sum);
             }
         }
+        (0..N).for_each(|k| out[k * vectors + v] = sums[k]);
     }
 }
 

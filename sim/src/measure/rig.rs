@@ -3,6 +3,7 @@
 //! The caller's thread is the radio and the air, so the station's share of the CPU is simply the
 //! process's less that thread's.
 
+use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -83,9 +84,10 @@ struct State {
     /// The downlink from index `position` on.
     downlink: Vec<Sample>,
     position: usize,
-    /// The length of the read that waits, and its answer.
+    /// The length of the read that waits.
     wanted: Option<usize>,
-    uplink: Vec<Sample>,
+    /// The uplink that has not been read, which ends at `position`.
+    uplink: VecDeque<Sample>,
     /// When sample 0 was on the air, if time does not wait.
     origin: Option<Instant>,
     late: bool,
@@ -108,16 +110,20 @@ impl Wire {
         Duration::from_secs_f64(index as f64 / f64::from(self.rate))
     }
 
-    /// Whether the read that waits can be answered. The first two slots pass before anything is sent.
-    fn is_ready(&self, state: &State) -> bool {
+    /// The samples that the air can move on by, if that answers the read that waits: all that has been
+    /// sent, when time waits for the transmitter. The first two slots pass before anything is.
+    fn step(&self, state: &State) -> Option<usize> {
         let silent = (1.9 * SlotTime::SECONDS * f64::from(self.rate)) as usize;
-        state.wanted.is_some_and(|len| {
-            state.origin.is_some() || len <= state.downlink.len() || state.position + len <= silent
-        })
+        let missing = state.wanted? - state.uplink.len();
+        if state.origin.is_some() || state.position + missing <= silent {
+            Some(missing)
+        } else {
+            Some(state.downlink.len()).filter(|&sent| sent >= missing)
+        }
     }
 
     fn wake_air(&self, state: MutexGuard<'_, State>) {
-        let ready = self.is_ready(&state);
+        let ready = self.step(&state).is_some();
         drop(state);
         if ready {
             self.for_air.notify_one();
@@ -155,20 +161,26 @@ impl RxStream for End {
             state.position = buffer.len();
             return Ok((buffer.len(), 0));
         }
-        let time_ns = self.0.time(state.position).as_nanos() as i64;
-        state.wanted = Some(buffer.len());
-        self.0.wake_air(state);
-        let answered = |state: &State| !state.uplink.is_empty();
-        let mut state = wait(&self.0.for_station, self.0.lock(), |state| answered(state) || state.closed)
-            .ok_or(StreamError::Failed)?;
+        let time_ns = self.0.time(state.position - state.uplink.len()).as_nanos() as i64;
+        let len = buffer.len();
+        let answered = |state: &State| state.uplink.len() >= len;
+        if !answered(&state) {
+            state.wanted = Some(len);
+            self.0.wake_air(state);
+            state = wait(&self.0.for_station, self.0.lock(), |state| answered(state) || state.closed)
+                .ok_or(StreamError::Failed)?;
+        }
         if !answered(&state) {
             // Silence, until the station has been stopped.
             drop(state);
             thread::sleep(Duration::from_millis(2));
             return Ok((1, time_ns));
         }
-        buffer.copy_from_slice(&state.uplink);
-        state.uplink.clear();
+        let (front, back) = state.uplink.as_slices();
+        let (first, second) = buffer.split_at_mut(len.min(front.len()));
+        first.copy_from_slice(&front[..first.len()]);
+        second.copy_from_slice(&back[..second.len()]);
+        state.uplink.drain(..len);
         Ok((buffer.len(), time_ns))
     }
 }
@@ -232,7 +244,7 @@ impl Rig {
         let buffer = || Vec::with_capacity((QUEUE * f64::from(rate)) as usize);
         let state = State {
             downlink: buffer(),
-            uplink: buffer(),
+            uplink: buffer().into(),
             origin: (!setup.stepped).then(Instant::now),
             ..State::default()
         };
@@ -274,8 +286,9 @@ fn carry(wire: &Wire, mut air: LiveAir, handsets: &mut impl FnMut(u64, &mut Air)
     state.origin = state.origin.map(|_| Instant::now());
     drop(state);
     loop {
-        let mut state = wait(&wire.for_air, wire.lock(), |state| wire.is_ready(state))?;
-        let len = state.wanted.take()?;
+        let mut state = wait(&wire.for_air, wire.lock(), |state| wire.step(state).is_some())?;
+        let len = wire.step(&state)?;
+        state.wanted = None;
         if let Some(origin) = state.origin {
             let due = origin + wire.time(state.position + len);
             drop(state);
@@ -289,7 +302,7 @@ fn carry(wire: &Wire, mut air: LiveAir, handsets: &mut impl FnMut(u64, &mut Air)
         state.position += len;
         drop(state);
         let Some(uplink) = air.exchange(&downlink, handsets) else { return Some(()) };
-        wire.lock().uplink.extend_from_slice(uplink);
+        wire.lock().uplink.extend(uplink);
         wire.for_station.notify_one();
     }
 }

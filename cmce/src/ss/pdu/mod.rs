@@ -23,7 +23,6 @@ pub use shape::{Point, Shape};
 
 /// Why an SS PDU was not carried out (EN 300 392-9, 8.2).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Reason {
     ServiceNotSupported,
     /// With the PDU type that was asked for.
