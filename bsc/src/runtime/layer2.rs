@@ -93,10 +93,11 @@ impl MacLoop {
             }
         }
         if news || time.since(shared.asked.get()) >= SlotTime::FRAME || shared.every_slot.load(Relaxed) {
-            // A controller that is behind is not waited for again until it has caught up.
-            let keeping_up = shared.answered.get() == shared.asked.get();
+            // A controller that has been waited for in vain is not again, until it has caught up.
+            let caught_up = shared.answered.get() == shared.asked.get();
+            let keeping_up = caught_up || !shared.awaited.load(Relaxed);
             // In an idle cell nothing that it might say is worth being woken for a second time.
-            let is_idle = !news && keeping_up && self.end_of_batch(time) == time + SlotTime::FRAME;
+            let is_idle = !news && caught_up && self.end_of_batch(time) == time + SlotTime::FRAME;
             shared.awaited.store(!is_idle, Relaxed);
             shared.asked.set(time);
             shared.network.controller.get().inspect(|controller| controller.unpark());
