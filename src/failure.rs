@@ -23,6 +23,11 @@ impl Failure {
         Self::Failed(Report::msg(message.to_string()))
     }
 
+    /// A file that the command line names cannot be made.
+    pub fn unwritable(cause: impl Display) -> Self {
+        Self::BadInput(Report::msg(format!("{cause}; name a file in a folder that you can write to")))
+    }
+
     /// Prints the failure on standard error.
     pub fn report(self) -> ExitCode {
         let (report, code) = match self {

@@ -54,13 +54,14 @@ impl Recorder {
                 let (file, remedy) = (args.file.display().to_string(), "leave out --iq, or `air` in [sim]");
                 return Err(Fault::new(&file, "air made of blocks has no samples to save", remedy).into());
             };
-            let mut writer =
-                SigmfWriter::create(base, radio.sample_rate.into(), radio.centre).map_err(Failure::failed)?;
+            let mut writer = SigmfWriter::create(base, radio.sample_rate.into(), radio.centre)
+                .map_err(Failure::unwritable)?;
             writer.mark_main_carrier(radio.main_carrier).map_err(Failure::failed)?;
             recorder.iq = Some(writer);
         }
         if let Some(path) = &args.pcap {
-            let capture = recorder.capture.insert(Capture::open(Some(path), None).map_err(Failure::failed)?);
+            let capture =
+                recorder.capture.insert(Capture::open(Some(path), None).map_err(Failure::unwritable)?);
             scenario.networks.iter().for_each(|config| capture.add_cells(config, simulation.now(), 0.0));
         }
         Ok(recorder)

@@ -159,6 +159,8 @@ pub enum Withdrawal {
     Repeats(CallId),
     /// The urgent ones that have been sent once to this address.
     RepeatsTo(CallId, Ssi),
+    /// The unacknowledged ones that have been sent once on this channel.
+    RepeatsOn(CallId, Channel),
 }
 
 /// The state of a traffic channel that a call holds.

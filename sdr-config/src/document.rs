@@ -140,8 +140,8 @@ impl Document {
 /// Serde names what it expected by its Rust type.
 fn in_words(expected: &str) -> &str {
     match expected {
-        "u8" => "a whole number from 0 to 255, without quotes",
-        "u16" => "a whole number from 0 to 65535, without quotes",
+        "u8" => "a small whole number, without quotes",
+        "u16" => "a whole number below 65536, without quotes",
         "u32" | "u64" | "usize" => "a whole number of 0 or more, without quotes",
         "i8" | "i16" | "i32" | "i64" => "a whole number, without quotes",
         "f32" | "f64" => "a number, without quotes",

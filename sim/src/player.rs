@@ -96,6 +96,7 @@ pub struct Player {
     next_step: usize,
     injected: Vec<(usize, Action)>,
     events: Vec<Event>,
+    has_ended: bool,
     pub(crate) verdict: Verdict,
     modems: Vec<ModemId>,
 }
@@ -103,6 +104,7 @@ pub struct Player {
 impl Player {
     pub fn new(scenario: &Scenario, seed: u64) -> Self {
         let settings = &scenario.settings;
+        let all_lossless = scenario.handsets.iter().all(|placed| placed.has_lossless_link());
         let handsets = scenario.handsets.iter().zip(1..).map(|(placed, nth): (_, u64)| {
             let seed = seed ^ nth.wrapping_mul(0x9e37_79b9_7f4a_7c15);
             let mut handset = Handset::new(placed.codeplug.clone(), placed.site.clone(), seed);
@@ -110,6 +112,7 @@ impl Player {
                 AirKind::Samples => placed.has_lossless_link(),
                 AirKind::Blocks => settings.loss == 0.0,
             };
+            handset.journal.talkers_lossless = all_lossless;
             handset
         });
         let on = scenario.handsets.iter().enumerate().filter(|(_, placed)| !placed.off);
@@ -121,6 +124,7 @@ impl Player {
             next_step: 0,
             injected: on.map(|(at, _)| (at, Action::PowerOn {})).collect(),
             events: Vec::new(),
+            has_ended: false,
             verdict: Verdict { expectations: scenario.expectations.len(), ..Verdict::default() },
             modems: Vec::new(),
             scenario: scenario.clone(),
@@ -165,9 +169,11 @@ impl Player {
         self.handsets.iter().map(Handset::state).collect()
     }
 
-    /// The events since the last call.
+    /// The events since the last call, in order of time. A burst is noted two slots before it is sent.
     pub fn drain(&mut self) -> Vec<Event> {
-        std::mem::take(&mut self.events)
+        self.events.sort_by(|a, b| a.t.total_cmp(&b.t));
+        let until = if self.has_ended { f64::INFINITY } else { rounded(self.seconds()) };
+        self.events.drain(..self.events.partition_point(|event| event.t <= until)).collect()
     }
 
     /// Ends the run. The runs of speech that were still open are left to [`Self::drain`].
@@ -176,6 +182,7 @@ impl Player {
             self.handsets[at].finish();
             self.collect(at);
         }
+        self.has_ended = true;
         let mut verdict = self.verdict.clone();
         let (seconds, expectations) = (self.seconds(), &mut self.scenario.expectations);
         verdict.load = self.generator.report(seconds);

@@ -75,7 +75,14 @@ enum Action {
     /// Release a call
     Release { call: u16 },
     /// Ask for a call's retention value on behalf of one of its parties
-    Retain { call: u16, party: u32, crv: u8 },
+    Retain {
+        /// The call's number, as `calls` shows it
+        call: u16,
+        /// The caller or the called user, whose limit applies
+        party: u32,
+        /// 0 to 3
+        crv: u8,
+    },
     /// Send a text to a subscriber, a group, or 16777215 for all
     Text { to: u32, text: String },
     /// List the emergency alarms that are not acknowledged
@@ -206,7 +213,8 @@ pub fn run(args: Args) -> Outcome {
         Action::Refusals => (of_status("refusals")?, table::REFUSALS),
         Action::Handsets => (all("handsets")?, table::HANDSETS),
         Action::Directory => (all("directory")?, table::DIRECTORY),
-        Action::Definitions => (all("definitions")?, table::DEFINITIONS),
+        Action::Definitions if args.json => (all("definitions")?, &[]),
+        Action::Definitions => (table::definitions_in_words(&all("definitions")?), table::DEFINITIONS),
         Action::History => (all("history")?, table::EVENTS),
         Action::Explain { call } => (story(call, all("history")?)?, table::EVENTS),
         Action::Records { limit, .. } => (client.rows("records", limit.max(1))?, table::RECORDS),

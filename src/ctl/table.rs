@@ -81,6 +81,24 @@ pub const RECORDS: &[Column] = &[
 pub const EVENTS: &[Column] = &[("TIME", "/time"), ("EVENT", "/line")];
 pub const SPECTRUM: &[Column] = &[("Hz", "/hz"), ("dBFS", "/dbfs")];
 
+/// Rows for [`DEFINITIONS`]. That SS-PPC is neither activated nor deactivated goes without saying.
+pub fn definitions_in_words(rows: &Value) -> Value {
+    let row = |row: &Value| {
+        let facet = match row["facet"].as_object().and_then(|facet| facet.iter().next()) {
+            Some((name, of)) => format!("{name} ({})", words(of)),
+            None => words(&row["facet"]),
+        };
+        let value = match &row["value"] {
+            Value::Null if facet.contains("activated") => return None,
+            Value::Null => "none".into(),
+            Value::Object(tagged) => tagged.values().map(words).collect(),
+            _ => String::from("yes"),
+        };
+        Some(serde_json::json!({ "ids": row["ids"], "facet": facet, "value": value }))
+    };
+    rows.as_array().into_iter().flatten().filter_map(row).collect()
+}
+
 /// Control characters are escaped, so that a name cannot work the terminal.
 pub fn words(value: &Value) -> String {
     let joined = |parts: Vec<String>| parts.join(" ");

@@ -74,7 +74,9 @@ pub(crate) struct Floor {
     /// When the talker last changed, and when it was last heard or was granted.
     pub(super) since: SlotTime,
     pub(super) heard: SlotTime,
+    /// Whether the talker's speech has come from our own uplink, and has been passed on from anywhere.
     pub(super) speaking: bool,
+    pub(super) relayed: bool,
     /// Highest rank first, each with whether it has been told that it is queued.
     queue: Vec<(Talker, bool)>,
     pub(super) clearing: Option<Clearing>,
@@ -197,6 +199,7 @@ impl Call {
         let (old, old_place) = (self.floor.talker, self.talkers_place());
         (self.floor.talker, self.floor.since, self.floor.heard, self.floor.speaking) =
             (talker, cx.now, cx.now, false);
+        self.floor.relayed = false;
         cx.emit(Event::Floor { call: self.id, talker: talker.map(|talker| talker.user) });
         self.withdraw(cx, Withdrawal::Repeats(self.id));
         self.assign(cx);

@@ -61,6 +61,17 @@ pub(crate) enum Entry {
     Setup,
 }
 
+/// An entry that may have to be sent again.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Unconfirmed {
+    pub entry: Entry,
+    /// Where the handset still is, if it missed it.
+    pub from: Place,
+    pub tries: u8,
+    /// It still waits for a busy control channel, so no timer runs against the handset.
+    pub is_queued: bool,
+}
+
 /// A handset that the call addresses by itself. Those who only listen to a group call are unknown.
 #[derive(Debug, Clone)]
 pub(crate) struct Member {
@@ -71,6 +82,8 @@ pub(crate) struct Member {
     pub since: SlotTime,
     /// It is known to have the call identifier.
     pub identified: bool,
+    /// Its entry has been sent, and nothing has shown yet that it came.
+    pub unconfirmed: Option<Unconfirmed>,
     /// It has been told that it is queued.
     pub queued: bool,
     /// The demand for the floor that came with its set-up or restoration.
@@ -228,6 +241,7 @@ impl Call {
             entry: None,
             since: cx.now,
             identified: true,
+            unconfirmed: None,
             queued: false,
             wants: None,
             asking: false,
@@ -255,7 +269,7 @@ impl Call {
         let member = self.enroll(cx, user);
         if member.entry != Some(entry) {
             (member.entry, member.since, member.queued) = (Some(entry), cx.now, false);
-            member.identified = entry != Entry::Connect;
+            (member.identified, member.unconfirmed) = (entry != Entry::Connect, None);
         }
         member
     }

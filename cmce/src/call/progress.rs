@@ -5,7 +5,7 @@ use clearway_air::{Channel, Location, SlotTime, Ssi};
 
 use super::floor::Talker;
 use super::signal::How;
-use super::{Call, Entry, Leg, Member, User, timers};
+use super::{Call, Entry, Leg, Member, Unconfirmed, User, timers};
 use crate::context::{Cx, Effect, Step};
 use crate::events::{Event, Phase};
 use crate::pdu::{
@@ -217,7 +217,7 @@ impl Call {
                     facilities,
                     ..Default::default()
                 };
-                self.tell(cx, user, ack, how);
+                self.tell(cx, user, ack, How { step: Step::Connect, ..how });
             }
             Entry::Restore => self.restored(cx, user, Some(how)),
             Entry::Grant => {
@@ -232,7 +232,10 @@ impl Call {
         }
         let member = &mut self.members[index];
         (member.entry, member.since, member.user.place) = (None, cx.now, place);
-        if grant == Grant::Granted {
+        let tries = member.unconfirmed.map_or(0, |earlier| earlier.tries) + 1;
+        member.unconfirmed = Some(Unconfirmed { entry, from: user.place, tries, is_queued: true })
+            .filter(|_| matches!(entry, Entry::Connect | Entry::ConnectAck));
+        if grant == Grant::Granted && tries == 1 {
             (self.floor.heard, self.floor.speaking) = (cx.now, false);
         }
     }
@@ -307,7 +310,16 @@ impl Call {
     /// What layer 2 says of one of the call's PDUs.
     pub(crate) fn reported(&mut self, cx: &mut Cx, step: Step, to: Ssi, outcome: Outcome, slot: SlotTime) {
         let (reached, caller) = (outcome != Outcome::Failed, self.terms.caller);
-        let member = self.members.iter_mut().find(|member| member.user.ssi == to);
+        let mut member = self.members.iter_mut().find(|member| member.user.ssi == to);
+        if let Some(Member { unconfirmed: Some(sent), since, user, .. }) = member.as_deref_mut()
+            && step == Step::Connect
+            && std::mem::take(&mut sent.is_queued)
+        {
+            *since = cx.now;
+            if sent.tries == 1 && self.floor.is_held_by(user.tsi) {
+                self.floor.heard = cx.now;
+            }
+        }
         match (step, member) {
             (Step::Identify | Step::Connect, Some(member)) if reached => {
                 member.identified = true;

@@ -22,9 +22,13 @@ impl Call {
         leg.heard = cx.now;
         let first = leg.user.is_none() && !std::mem::replace(&mut self.floor.speaking, true);
         let Some(from) = leg.user.or(talker.map(|talker| talker.user)) else { return };
-        // It has had its grant, and a late repeat would be one that it never asked for.
-        if let Some(member) = self.member(from).filter(|_| first) {
-            cx.request(place.cell, Request::Withdraw(Withdrawal::RepeatsTo(self.id, member.user.ssi)));
+        let id = self.id;
+        if let Some(member) = self.member_mut(from) {
+            member.unconfirmed = None;
+            // It has had its grant, and a late repeat would be one that it never asked for.
+            if first {
+                cx.request(place.cell, Request::Withdraw(Withdrawal::RepeatsTo(id, member.user.ssi)));
+            }
         }
         if !cx.is_echo(self.terms.called) {
             self.relay(cx, from, None, data);
@@ -40,6 +44,13 @@ impl Call {
             return;
         }
         self.floor.heard = cx.now;
+        // A repeat of the group's grant would now wait for frame 18, and there cancel the very demands
+        // that wait for that frame too, an emergency among them (C19).
+        if !std::mem::replace(&mut self.floor.relayed, true) && self.group.is_some() {
+            for Place { cell, channel } in self.legs.iter().map(|leg| leg.place) {
+                cx.request(cell, Request::Withdraw(Withdrawal::RepeatsOn(self.id, channel)));
+            }
+        }
         self.to_legs(cx, Some(from), data);
         self.pass_on(cx, via, &Flow::Speech(from, data));
     }

@@ -3,8 +3,8 @@
 use clearway_air::{Priority, SlotTime};
 
 use super::floor::Ending;
-use super::{Call, Release};
-use crate::context::Cx;
+use super::{Call, Release, Unconfirmed};
+use crate::context::{Cx, Effect};
 use crate::events::Phase;
 use crate::pdu::Cause;
 use crate::peer::Flow;
@@ -31,6 +31,11 @@ const DUPLEX_SILENCE: f64 = 8.0;
 const REMOTE_TALKER: f64 = 2.0;
 /// An answer from another network to a demand for the floor.
 const REMOTE_FLOOR: f64 = 4.0;
+
+/// A handset that may talk and has not been heard by then is connected again, a few times. It has had
+/// its acknowledgement from the link, so it would not ask again but wait a minute.
+const FIRST_BURST: f64 = 0.6;
+const CONNECTIONS: u8 = 4;
 
 /// How long a call waits for a channel.
 pub(super) fn patience(cx: &Cx) -> f64 {
@@ -60,6 +65,7 @@ impl Call {
             Phase::Polling => self.tick_poll(cx),
             Phase::Active => {
                 self.tick_members(cx, patient);
+                self.repeat_entries(cx);
                 self.tick_floor(cx);
                 self.tick_length(cx);
             }
@@ -90,6 +96,20 @@ impl Call {
         }
     }
 
+    fn repeat_entries(&mut self, cx: &mut Cx) {
+        for member in self.members.iter_mut().filter(|member| !member.left && member.entry.is_none()) {
+            let may_talk = self.terms.duplex || self.floor.is_held_by(member.user.tsi);
+            if let Some(Unconfirmed { entry, from, tries: ..CONNECTIONS, is_queued: false }) =
+                member.unconfirmed
+                && may_talk
+                && cx.has_passed(FIRST_BURST, member.since)
+            {
+                (member.entry, member.user.place) = (Some(entry), from);
+                cx.effects.push_back(Effect::Advance(self.id));
+            }
+        }
+    }
+
     fn tick_floor(&mut self, cx: &mut Cx) {
         if self.floor.clearing.is_some_and(|clearing| cx.now >= clearing.until) {
             self.clearing_timed_out(cx);
@@ -98,7 +118,10 @@ impl Call {
         let Some(talker) = self.floor.talker else { return };
         let is_here = self.member(talker.user).is_some();
         let limit = cx.settings.talker_timeout + if is_here { 0.0 } else { REMOTE_TALKER };
-        if cx.is_echo(talker.user) {
+        let entry = self.member(talker.user).and_then(|member| member.unconfirmed);
+        if entry.is_some_and(|entry| entry.is_queued) {
+            // It has not been told yet.
+        } else if cx.is_echo(talker.user) {
             self.play_back(cx);
         } else if self.held.is_some() && talker.user == self.terms.caller {
             // The operator's filler has nothing to say.

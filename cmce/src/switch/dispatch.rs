@@ -41,7 +41,9 @@ impl Switch {
     fn call_for(&self, cx: &Cx, user: User, named: CallId) -> Option<CallId> {
         if named == CallId::DUMMY {
             let is_waiting = |call: &&crate::call::Call| {
-                call.member(user.tsi).is_some_and(|m| m.entry == Some(Entry::Connect) || !m.identified)
+                call.member(user.tsi).is_some_and(|m| {
+                    m.entry.or(m.unconfirmed.map(|sent| sent.entry)) == Some(Entry::Connect) || !m.identified
+                })
             };
             return self.memberships(user.tsi).find(is_waiting).map(|call| call.id);
         }
@@ -73,7 +75,9 @@ impl Switch {
         let call = self.live(id)?;
         let is_called = call.terms.called == user.tsi;
         if let Some(member) = call.member_mut(user.tsi) {
-            member.identified |= named == id;
+            // A PDU under the dummy identifier has crossed the one that gave the real one.
+            (member.identified, member.unconfirmed) =
+                (named == id, member.unconfirmed.filter(|_| named != id));
             if member.entry.is_some() {
                 member.user = user;
             }

@@ -168,17 +168,26 @@ impl Packer<'_> {
             return block.finish();
         }
         self.whole_pdus(&mut block, |_| true);
-        // Two fragments are twice the risk, and no sooner than the next block would be. On an assigned
-        // channel the next fragment may have to wait for frame 18, so what can be stolen for is not cut.
+        // Two fragments are twice the risk, and no sooner than the next block would be.
         if self.due_bits() > FULL
             && let Some((index, entry, headers)) = self.next(|_| true)
-            && (entry.message.channel == Channel::MCCH || entry.bits() > STOLEN_SLOT)
+            && entry.bits() > self.longest_whole(&entry)
             && let Some(sent_bits) = fragment(&mut block, headers.first(), entry.message.sdu.reader())
         {
             self.queue.entries.remove(index);
             self.queue.fragmenting = Some(Fragmenting { entry, sent_bits, skipped: 0 });
         }
         block.finish()
+    }
+
+    /// The longest entry that is not cut. On an assigned channel the next fragment may have to wait for
+    /// frame 18. A call's message may be withdrawn before it, so that is cut only to clear a backlog.
+    fn longest_whole(&self, entry: &Entry) -> usize {
+        match entry.message.call {
+            _ if entry.message.channel != Channel::MCCH => STOLEN_SLOT,
+            Some(_) if self.due_bits() <= 2 * FULL => FULL,
+            _ => 0,
+        }
     }
 
     fn last_fragment(&mut self, block: &mut Builder) -> bool {

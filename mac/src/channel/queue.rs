@@ -205,6 +205,9 @@ impl Queue {
             Withdrawal::RepeatsTo(call, ssi) => {
                 message.call == Some(call) && *rank == Rank::Repeat && message.to.ssi() == ssi
             }
+            Withdrawal::RepeatsOn(call, channel) => {
+                message.call == Some(call) && *rank == Rank::Repeat && message.channel == channel
+            }
             _ => false,
         });
     }

@@ -19,6 +19,8 @@ pub(crate) struct Journal {
     pub origin: SlotTime,
     /// Whether the path is so good that nothing is lost on it.
     pub lossless: bool,
+    /// Whether every talker's is, too. The unprotected bits of speech are relayed with their errors.
+    pub talkers_lossless: bool,
     excused_until: SlotTime,
     reports: BTreeMap<&'static str, u8>,
     /// Each with the slot at whose start it happened.

@@ -43,7 +43,7 @@ impl Handset {
         for frame in speech::frames(traffic).filter(|frame| *frame != Some(Frame::SILENCE)) {
             let Some(Frame { from, to, counter }) = frame else {
                 // Circuit data has no CRC, and its interleaver starts with blocks that hold nothing.
-                if traffic.kind == TrafficKind::Speech {
+                if traffic.kind == TrafficKind::Speech && self.journal.talkers_lossless {
                     self.journal
                         .breach_unless_lost("M48", "speech that no talker sent, which is heard as noise");
                 }

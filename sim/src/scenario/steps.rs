@@ -94,7 +94,7 @@ impl Scenario {
     /// Whether a handset of this scenario can do `action`.
     pub(crate) fn check(&self, action: &Action) -> Result<(), Invalid> {
         if let Some((key, remedy)) = action.out_of_range() {
-            return Err(Invalid::new(key, format!("`{key}` cannot be sent like this"), remedy));
+            return Err(Invalid::new(key, format!("`{key}` is out of range"), remedy));
         }
         if let Action::Move { cell, .. } = action {
             self.cell_named(cell)?;

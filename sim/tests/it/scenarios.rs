@@ -15,7 +15,8 @@ fn all_pass(topic: &str) {
     let files = entries(folder().join(topic));
     assert!(!files.is_empty());
     let failures = files.iter().flat_map(|file| {
-        let (_, verdict) = run(&Scenario::load(file).unwrap(), 1, &mut ());
+        let (events, verdict) = run(&Scenario::load(file).unwrap(), 1, &mut ());
+        assert!(events.is_sorted_by_key(|event| event.t), "{}", file.display());
         assert!(verdict.expectations > 0, "{} expects nothing", file.display());
         complaints(&verdict).into_iter().map(|complaint| format!("{}: {complaint}", file.display()))
     });

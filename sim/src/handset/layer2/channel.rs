@@ -289,7 +289,7 @@ impl Layer2 {
 
     /// Returns to the main control channel, once the grants that it holds have been used.
     pub fn leave(&mut self, now: SlotTime) {
-        let last_granted = self.uplink.last_granted().filter(|_| !self.link.is_idle());
+        let last_granted = self.uplink.last_granted().filter(|_| self.link.owes_acknowledgement());
         self.go_to(Channel::MCCH, None, last_granted, now);
     }
 

@@ -187,6 +187,10 @@ impl Link {
         (self.number, self.ack) = (false, None);
     }
 
+    pub(super) fn owes_acknowledgement(&self) -> bool {
+        self.ack.is_some()
+    }
+
     pub(super) fn awaits_acknowledgement(&self) -> bool {
         self.current.as_ref().is_some_and(|current| matches!(current.state, State::Waiting { .. }))
     }
