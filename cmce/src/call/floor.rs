@@ -24,6 +24,8 @@ use crate::policy::priority;
 const MOST_QUEUED: usize = 16;
 /// The cell gives up on a deaf talker after T.211; this is for a report that is lost.
 const CLEARED_WITHIN: f64 = 2.5;
+/// From a handset's D-CONNECT until it listens to its channel.
+const ARRIVES_WITHIN: f64 = 0.15;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Talker {
@@ -36,6 +38,10 @@ pub(crate) struct Talker {
 impl Talker {
     pub fn setting_up(user: Tsi, priority: Priority, encrypted: bool) -> Self {
         Self { user, rank: if priority.is_preemptive() { priority } else { Priority::UNDEFINED }, encrypted }
+    }
+
+    fn preempts(self, other: Self) -> bool {
+        self.rank.is_preemptive() && self.rank > other.rank
     }
 
     fn demanding(user: Tsi, pdu: &UTxDemand, may_preempt: bool) -> Self {
@@ -124,6 +130,7 @@ impl Call {
         if self.floor.is_held_by(user) && self.member(user).is_some() {
             // It has missed its grant, or has come back to it.
             self.floor.heard = cx.now;
+            self.assign(cx);
             return self.answer(cx, user, Grant::Granted);
         }
         if let Some(master) = self.master {
@@ -137,9 +144,9 @@ impl Call {
             }
             Some(current) if current.user == user => self.set_floor(cx, Some(current), Ending::Ceased),
             None if self.floor.clearing.is_none() => self.set_floor(cx, Some(talker), Ending::Ceased),
-            Some(current) if talker.rank.is_preemptive() && talker.rank > current.rank => {
+            Some(current) if talker.preempts(current) => {
                 self.floor.queue.insert(place, (talker, false));
-                self.set_floor(cx, None, Ending::Interrupted);
+                self.interrupt_if_due(cx);
             }
             // Its answer comes within a frame or two.
             None if place == 0 => self.floor.queue.insert(0, (talker, false)),
@@ -148,6 +155,20 @@ impl Call {
                 self.answer(cx, user, Grant::Queued);
             }
             _ => self.answer(cx, user, Grant::NotGranted),
+        }
+    }
+
+    /// Interrupts the talker for a higher demand. One that is still on its way to the channel would
+    /// miss that and talk over the next, so it is waited for.
+    pub(super) fn interrupt_if_due(&mut self, cx: &mut Cx) {
+        let (Some(current), Some(&(next, _))) = (self.floor.talker, self.floor.queue.first()) else { return };
+        let is_arriving = self.member(current.user).is_some_and(|member| {
+            member
+                .unconfirmed
+                .is_some_and(|sent| sent.is_queued || !cx.has_passed(ARRIVES_WITHIN, member.since))
+        });
+        if next.preempts(current) && !is_arriving {
+            self.set_floor(cx, None, Ending::Interrupted);
         }
     }
 

@@ -155,6 +155,9 @@ impl Call {
     /// Forgets a member of a group call, who has gone elsewhere.
     pub(crate) fn lose_member(&mut self, cx: &mut Cx, user: Tsi) {
         let Some(member) = self.member(user) else { return };
+        // A repeat of its D-CONNECT would pass for the answer to its next set-up.
+        let repeats = Request::Withdraw(Withdrawal::RepeatsTo(self.id, member.user.ssi));
+        cx.request(member.user.place.cell, repeats);
         // Only one that is still on the channel can be told to stop.
         if self.leg_of(member.user).is_none_or(|leg| leg.place != member.user.place) {
             self.mark_left(user);
@@ -198,11 +201,15 @@ impl Call {
         if self.group.is_none() {
             return self.release(cx, release);
         }
-        match member.entry {
-            Some(_) => self.dismiss(cx, member, release),
-            None => self.tell(cx, member.user, release.pdu(self.id), How::repeated(1)),
+        let member = member.clone();
+        if member.entry.is_none() {
+            self.tell(cx, member.user, release.pdu(self.id), How::repeated(1));
         }
         self.leave(cx, user, release);
+        // Only now, since a call that ends with its caller's leaving withdraws all that it has queued.
+        if member.entry.is_some() {
+            self.dismiss(cx, &member, release);
+        }
     }
 
     /// U-DISCONNECT. Only its owner ends a group call (14.5.2.7), and not under another's pre-emptive over.

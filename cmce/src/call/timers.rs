@@ -114,6 +114,7 @@ impl Call {
         if self.floor.clearing.is_some_and(|clearing| cx.now >= clearing.until) {
             self.clearing_timed_out(cx);
         }
+        self.interrupt_if_due(cx);
         self.late_entry(cx, LATE_ENTRY);
         let Some(talker) = self.floor.talker else { return };
         let is_here = self.member(talker.user).is_some();

@@ -163,8 +163,10 @@ impl PhysicalChannel {
         }
         let (aach, payload, uplink) = if self.is_in_use() {
             self.last_used = Some(time);
-            // Queued speech keeps the downlink in traffic mode, so that the end of an over is heard.
-            let downlink_traffic = self.assignment.is_some_and(|a| a.downlink) || !self.speech.is_empty();
+            // Queued speech keeps the downlink in traffic mode, so that the end of an over is heard. So
+            // does the message that ends the over, if others are ahead of it.
+            let lingers = !self.speech.is_empty() || self.queue.holds_back_end_of_over();
+            let downlink_traffic = self.assignment.is_some_and(|a| a.downlink) || lingers;
             let payload = self.payload(time, downlink_traffic, broadcaster, output);
             let (aach, uplink) = self.access_assign(time, downlink_traffic);
             (aach, payload, uplink)

@@ -104,6 +104,11 @@ impl Queue {
         self.fragmenting.is_none() && queued + GRANT_BITS + sdu_bits <= LogicalChannel::SchF.bits()
     }
 
+    pub fn holds_back_end_of_over(&self) -> bool {
+        let has = |urgency| self.entries.iter().any(|entry| entry.rank == Rank::First(urgency));
+        has(Urgency::AfterSpeech) && (has(Urgency::Preemptive) || has(Urgency::Call))
+    }
+
     /// The handset whose permission to talk may leave in slot `now`.
     pub fn starting_talker(&self, now: SlotTime) -> Option<Address> {
         let permits = |entry: &&Entry| entry.message.permits_traffic && entry.is_due(now);

@@ -1,5 +1,6 @@
 mod examiner;
 mod files;
+mod gestures;
 mod latency;
 mod load;
 mod scenarios;

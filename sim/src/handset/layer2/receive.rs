@@ -70,14 +70,22 @@ impl Layer2 {
                 block(self, LogicalChannel::Bsch, first);
                 block(self, LogicalChannel::SchHd, second);
             }
-            Received::Full(_) if traffic_mode => {
-                fault =
-                    (marked == Some(true)).then_some(("M45", "SCH/F in a slot that is marked as traffic"));
+            // Traffic that it is not set to decode looks like a block that has failed its CRC.
+            Received::Full(full) if traffic_mode => {
+                fault = (marked == Some(true) && full.is_some())
+                    .then_some(("M45", "SCH/F in a slot that is marked as traffic"));
             }
             Received::Full(full) => block(self, LogicalChannel::SchF, full),
             Received::Halves { first, second, traffic: rest } if traffic_mode => {
                 let interrupted = self.reassembly.take();
                 block(self, LogicalChannel::Stch, first);
+                // Any first fragment, for whomever, ends the message that was being collected (M30).
+                let restarts = first.is_some_and(|first| {
+                    split_downlink(LogicalChannel::Stch, &first)
+                        .flatten()
+                        .any(|(header, _)| header.starts_fragments())
+                });
+                let interrupted = interrupted.filter(|_| !restarts);
                 match first.map(|first| split_downlink(LogicalChannel::Stch, &first).second_half_stolen()) {
                     Some(false) => traffic = *rest,
                     _ => {

@@ -304,6 +304,10 @@ impl Layer2 {
         if let Some(sending) = sending {
             self.sent(sending, true, now);
         }
+        // It would not hear the answer to a request on a channel that it has left.
+        if (granted.carrier, now.timeslot()) != (self.channel.carrier, self.channel.slot) {
+            self.abandon_channel(self.uplink.last_granted(), now);
+        }
         if self.uplink.requested.is_none() {
             // It has said that it has no more to send (23.5.2.3.1).
             self.uplink.grants.clear();
