@@ -109,9 +109,11 @@ impl Floor {
 
 impl Call {
     pub(crate) fn tx_demand(&mut self, cx: &mut Cx, user: User, pdu: &UTxDemand) {
-        let profile = cx.directory.service_profile(user.tsi, self.terms.service.service());
-        let has_ppc = priority::applied(Priority(12), profile, None).is_preemptive();
-        let talker = Talker::demanding(user.tsi, pdu, has_ppc || !cx.settings.preemption.floor_needs_ppc);
+        let has_ppc = || {
+            let profile = cx.directory.service_profile(user.tsi, self.terms.service.service());
+            priority::applied(Priority(12), profile, None).is_preemptive()
+        };
+        let talker = Talker::demanding(user.tsi, pdu, !cx.settings.preemption.floor_needs_ppc || has_ppc());
         if self.phase != Phase::Active || self.terms.duplex {
             let grant = if self.is_up() && self.terms.duplex { Grant::Granted } else { Grant::NotGranted };
             self.tell(cx, user, DTxGranted { grant, ..self.d_tx_granted(cx, Some(user.tsi)) }, How::ONCE);

@@ -89,7 +89,7 @@ impl Call {
 
     /// Takes the channels that admission has found for one of its requests.
     pub(crate) fn occupy(&mut self, cx: &mut Cx, ticket: Ticket, places: &[Place]) {
-        // A call in many cells comes here once for each, so nothing here may go through them all.
+        // A call in many cells comes here once for each, so only the new channels are looked at.
         if let Ok(index) = self.tickets.binary_search(&ticket) {
             self.tickets.remove(index);
         }
