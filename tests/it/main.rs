@@ -12,6 +12,7 @@ mod package;
 mod program;
 #[cfg(feature = "soapy")]
 mod radio;
+mod rules;
 mod simulate;
 mod threads;
 #[cfg(feature = "soapy")]
