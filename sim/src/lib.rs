@@ -9,7 +9,7 @@
 //! [`Scenario::load`] reads a file. A [`Simulation`] steps the base station, the air and the handsets
 //! on one thread, a slot at a time and repeatably from a seed. A [`Player`] alone plays the handsets
 //! to any other base station through an [`channel::Air`]. Both give [`Event`]s as the handsets saw
-//! them, and at the end a [`Verdict`].
+//! them, and at the end a [`Verdict`]. [`sweep()`] repeats a scenario over seeds and frames.
 //!
 //! The handsets are examiners: they follow the standard's rules for the mobile, know the base station
 //! only by what it transmits, and report each rule that it breaks. Do not relax one to make a scenario pass.
@@ -26,6 +26,7 @@ mod scenario;
 pub mod server;
 mod simulation;
 mod speech;
+mod sweep;
 mod tap;
 
 pub use action::{Action, DataRate, Dial, ManagedService, Management, Text, Who};
@@ -36,4 +37,5 @@ pub use medium::RadioSetting;
 pub use player::{Player, Verdict};
 pub use scenario::Scenario;
 pub use simulation::{SetupError, Simulation};
+pub use sweep::{SweepRun, sweep};
 pub use tap::Tap;

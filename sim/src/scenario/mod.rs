@@ -51,6 +51,9 @@ pub(crate) struct Settings {
     /// At the end no call may be left, and no channel allocated.
     #[serde(default)]
     pub ends_idle: bool,
+    /// The slot of the multiframe in which the scenario's time 0 falls.
+    #[serde(skip)]
+    shift: u64,
 }
 
 fn one() -> u8 {
@@ -74,7 +77,7 @@ impl Settings {
     pub fn start(&self) -> SlotTime {
         let wrap = (u64::from(u16::MAX) + 1) * SlotTime::HYPERFRAME;
         let before = |seconds| SlotTime::slots(seconds).next_multiple_of(SlotTime::MULTIFRAME);
-        SlotTime(self.hyperframe_wraps_in.map_or(0, |seconds| wrap - before(seconds)))
+        SlotTime(self.hyperframe_wraps_in.map_or(0, |seconds| wrap - before(seconds))) + self.shift
     }
 }
 
@@ -139,6 +142,24 @@ impl Scenario {
     /// Seconds of air time.
     pub fn duration(&self) -> f64 {
         self.settings.duration
+    }
+
+    /// The same scenario with every step and expectation `seconds` later in the multiframe, to the
+    /// nearest slot. It is the cells' counters that move, so events keep the times of the file.
+    #[must_use]
+    pub fn shifted(&self, seconds: f64) -> Self {
+        let slots = (seconds / SlotTime::SECONDS).round().rem_euclid(SlotTime::MULTIFRAME as f64) as u64;
+        let mut shifted = self.clone();
+        shifted.settings.shift = (self.settings.shift + slots) % SlotTime::MULTIFRAME;
+        shifted
+    }
+
+    /// The same scenario on air made of blocks, which is much faster. Noise and fading do not apply there.
+    #[must_use]
+    pub fn on_blocks(&self) -> Self {
+        let mut scenario = self.clone();
+        scenario.settings.air = AirKind::Blocks;
+        scenario
     }
 
     /// The handsets, each with the groups in its scan list.
