@@ -7,7 +7,7 @@ use std::{io, thread};
 
 use clearway_air::{CellId, SlotTime};
 use clearway_bsc::capture::Recorder;
-use clearway_bsc::runtime::{Attachment, Control, RadioWatch, Runtime};
+use clearway_bsc::runtime::{CellRadio, Control, RadioWatch, Runtime};
 use clearway_radio::Radio;
 use clearway_sdr_config::{Config, RadioConfig};
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -37,10 +37,10 @@ pub fn operate<C: Control + 'static>(
     load_drivers(owners.iter().map(|(_, radio)| radio.device.as_str()))?;
     let mut radios = Vec::new();
     for (id, settings) in owners {
-        radios.push(Attachment::new(config, id, radio(settings)?));
+        radios.push(CellRadio::new(config, id, radio(settings)?));
     }
     let (_recorder, taps) = Recorder::start(config, SlotTime(0))?.unzip();
-    Attachment::share_taps(&mut radios, taps.unwrap_or_default());
+    CellRadio::share_taps(&mut radios, taps.unwrap_or_default());
     let runtime = Runtime::start_with(config, radios, control).map_err(Failure::failed)?;
     for cell in cells.iter().map(|id| &config.cells[id.index()]) {
         let downlinks: Vec<_> =

@@ -2,7 +2,6 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
@@ -10,8 +9,9 @@ use clearway_air::sap::{Indication, Request};
 use clearway_air::{CellId, SlotTime};
 use rtrb::{Consumer, Producer};
 
+use super::handshake::{Cadence, SLOT};
 use super::health::{Counter, RadioState, RadioWatch, Reporter};
-use super::shared::{Network, SLOT, Shared};
+use super::shared::{Common, Shared};
 
 /// Slots that the cells stay on the air after their calls are released, for D-RELEASE to be repeated.
 const FAREWELL_SLOTS: u64 = 8 * SlotTime::FRAME;
@@ -21,12 +21,14 @@ const MAX_BACKLOG: usize = 16_384;
 /// What lies above layer 2: a controller, or the link to one. It may allocate, and should it stall,
 /// the downlink goes on without it.
 pub trait Control: Send {
+    /// Takes what layer 2 of `cell` has heard or reports.
     fn handle_indication(&mut self, cell: CellId, indication: &Indication);
 
     /// Gives the slot that is about to be built: before and after any indications, and at least once a frame,
     /// even while every radio is lost. `now` never goes back, but may repeat.
     fn tick(&mut self, now: SlotTime);
 
+    /// The next request for a cell's layer 2.
     fn poll_request(&mut self) -> Option<(CellId, Request)>;
 
     /// The cell's radio has been lost, or is back.
@@ -49,6 +51,7 @@ pub(super) struct Port {
     requests: Producer<(CellId, Request)>,
     backlog: VecDeque<(CellId, Request)>,
     mac: Thread,
+    /// The slot that this round of the controller answers for.
     asked: SlotTime,
     in_service: bool,
 }
@@ -84,31 +87,29 @@ impl Port {
         }
     }
 
-    fn answer(&mut self, every_slot: bool) {
+    fn answer(&mut self, cadence: Cadence) {
         while self.backlog.front().is_some_and(|&request| self.requests.push(request).is_ok()) {
             self.backlog.pop_front();
         }
-        self.shared.every_slot.store(every_slot, Relaxed);
-        if self.shared.answered.get() != self.asked {
-            self.shared.answered.set(self.asked);
-            if self.shared.awaited.load(Relaxed) {
-                self.mac.unpark();
-            }
+        if self.shared.handshake.answer(self.asked, cadence) {
+            self.mac.unpark();
         }
     }
 }
 
-pub(super) fn run(mut control: impl Control, mut ports: Vec<Port>, network: &Network, watch: &RadioWatch) {
+pub(super) fn run(mut control: impl Control, mut ports: Vec<Port>, common: &Common, watch: &RadioWatch) {
     let mut reporter = Reporter::new(watch);
     let (mut now, mut moved, mut closed_at) = (SlotTime(0), Instant::now(), None);
-    while !network.stopped.load(Acquire) {
+    while !common.is_stopped() {
         let before = now;
         for port in &mut ports {
-            port.asked = port.shared.asked.get();
+            port.asked = port.shared.handshake.question();
             now = now.max(port.asked);
             let running = port.shared.health.state() == RadioState::Running;
             if std::mem::replace(&mut port.in_service, running) != running {
-                port.cells.iter().for_each(|&cell| control.set_in_service(cell, running));
+                for &cell in &port.cells {
+                    control.set_in_service(cell, running);
+                }
             }
         }
         // With no radio to keep time, the host's clock does, so that timers and links run on.
@@ -120,7 +121,7 @@ pub(super) fn run(mut control: impl Control, mut ports: Vec<Port>, network: &Net
             now += slots.into();
             moved += SLOT * slots;
         }
-        network.now.set(now);
+        common.set_now(now);
         control.tick(now);
         if ports.iter().any(|port| !port.indications.is_empty()) {
             for port in &mut ports {
@@ -130,24 +131,28 @@ pub(super) fn run(mut control: impl Control, mut ports: Vec<Port>, network: &Net
             }
             control.tick(now);
         }
-        if network.closing.load(Acquire) {
+        if common.is_release_wanted() {
             let closed_at = *closed_at.get_or_insert_with(|| {
                 control.shut_down();
                 now
             });
-            network.released.store(adrift || now.since(closed_at) >= FAREWELL_SLOTS, Release);
+            if adrift || now.since(closed_at) >= FAREWELL_SLOTS {
+                common.mark_released();
+            }
         }
         while let Some((cell, request)) = control.poll_request() {
             if let Some(port) = ports.iter_mut().find(|port| port.cells.contains(&cell)) {
                 port.send(cell, request);
             }
         }
-        let every_slot = control.wants_every_slot();
-        ports.iter_mut().for_each(|port| port.answer(every_slot));
+        let cadence = if control.wants_every_slot() { Cadence::EverySlot } else { Cadence::EveryFrame };
+        for port in &mut ports {
+            port.answer(cadence);
+        }
         reporter.report(false);
-        thread::park_timeout(match (adrift, every_slot) {
-            (true, true) => SLOT,
-            (true, false) => SLOT * 4,
+        thread::park_timeout(match (adrift, cadence) {
+            (true, Cadence::EverySlot) => SLOT,
+            (true, Cadence::EveryFrame) => SLOT * 4,
             (false, _) => Duration::from_millis(200),
         });
     }

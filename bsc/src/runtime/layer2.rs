@@ -1,13 +1,13 @@
 //! The MAC thread: layer 2 of every cell on one radio.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, Thread};
 
 use clearway_air::sap::{Indication, Request};
 use clearway_air::{CellId, DownlinkSlot, SlotTime, UplinkMode, UplinkSlot};
 use rtrb::{Consumer, Producer};
 
+use super::handshake::{Activity, Cadence, Progress, Question};
 use super::health::Counter;
 use super::shared::Shared;
 use crate::CellStack;
@@ -46,17 +46,20 @@ impl MacLoop {
         while !self.shared.is_stopped() {
             match self.uplink.pop() {
                 Ok(Heard::Uplink(slot)) => self.receive(slot),
-                // A slot that has gone without us is not built, lest its messages count as sent.
-                Ok(Heard::Due(time)) if time < self.shared.sending.get().max(self.shared.built.get()) => {}
+                Ok(Heard::Due(time)) if !self.shared.handshake.needs_building(time) => {}
                 Ok(Heard::Due(time)) => {
                     self.consult_controller(time);
                     let counted = self.shared.health.get(Counter::LateSlots);
                     if std::mem::replace(&mut late_slots, counted) != counted {
-                        self.cells.iter_mut().for_each(|(.., stack)| stack.handle_lost_slot());
+                        for (.., stack) in &mut self.cells {
+                            stack.handle_lost_slot();
+                        }
                     }
                     let end = self.end_of_batch(time);
-                    self.shared.built.set(end);
-                    (time.0..end.0).for_each(|time| self.build(SlotTime(time), &mut slots));
+                    self.shared.handshake.mark_built(end);
+                    for time in time.0..end.0 {
+                        self.build(SlotTime(time), &mut slots);
+                    }
                     self.tx.unpark();
                 }
                 Err(_) => thread::park(),
@@ -92,25 +95,16 @@ impl MacLoop {
                 news = true;
             }
         }
-        if news || time.since(shared.asked.get()) >= SlotTime::FRAME || shared.every_slot.load(Relaxed) {
-            // A controller that has been waited for in vain is not again, until it has caught up.
-            let caught_up = shared.answered.get() == shared.asked.get();
-            let keeping_up = caught_up || !shared.awaited.load(Relaxed);
-            // In an idle cell nothing that it might say is worth being woken for a second time.
-            let is_idle = !news && caught_up && self.end_of_batch(time) == time + SlotTime::FRAME;
-            shared.awaited.store(!is_idle, Relaxed);
-            shared.asked.set(time);
-            shared.network.controller.get().inspect(|controller| controller.unpark());
-            let deadline = shared.due_at.get() + shared.patience.get() / 2;
-            while !is_idle && shared.answered.get() != time {
-                match deadline.checked_sub(shared.elapsed()).filter(|_| keeping_up && !shared.is_stopped()) {
-                    Some(left) => thread::park_timeout(left),
-                    None => {
-                        shared.health.count(Counter::ControllerLate, 1);
-                        break;
-                    }
-                }
-            }
+        let activity = if news {
+            Activity::News
+        } else if self.end_of_batch(time) == time + SlotTime::FRAME {
+            Activity::Idle
+        } else {
+            Activity::Allocated
+        };
+        if let Some(question) = shared.handshake.ask(time, activity) {
+            shared.common.wake_controller();
+            self.wait_for_answer(question);
         }
         while let Ok((cell, request)) = self.requests.pop() {
             if let Some((.., stack)) = self.cells.iter_mut().find(|(id, ..)| *id == cell) {
@@ -119,10 +113,23 @@ impl MacLoop {
         }
     }
 
+    fn wait_for_answer(&self, question: Question) {
+        let shared = &self.shared;
+        loop {
+            match shared.handshake.progress(question, shared.elapsed()) {
+                Progress::Build => return,
+                Progress::Wait(left) if !shared.is_stopped() => thread::park_timeout(left),
+                Progress::Wait(_) | Progress::BuildWithoutAnswer => {
+                    return shared.health.count(Counter::ControllerLate, 1);
+                }
+            }
+        }
+    }
+
     /// Waking three threads costs more than an empty slot does, so those after `time` go with it.
     fn end_of_batch(&self, time: SlotTime) -> SlotTime {
         let mut end = time + 1;
-        while !self.shared.every_slot.load(Relaxed)
+        while self.shared.handshake.cadence() == Cadence::EveryFrame
             && self.cells.iter().all(|(.., stack)| stack.is_unallocated(end))
         {
             end += 1;

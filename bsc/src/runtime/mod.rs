@@ -10,6 +10,7 @@
 //! next downlink slot. The MAC thread gives the controller a moment to answer what was heard, and
 //! builds it. The TX thread gives the MAC a moment too, and sends an idle burst if it is late.
 //! Unallocated slots are built with the slot before them, so an idle cell wakes once a frame.
+//! `handshake.rs` draws this timing.
 //!
 //! Each `==>` is a ring, whose consumer parks while it is empty. No thread waits on a full one:
 //!
@@ -20,15 +21,15 @@
 //! | controller to MAC | speech is dropped and counted; the rest waits in a bounded backlog |
 
 mod control;
-mod handover;
+mod handshake;
 mod health;
 mod layer2;
+mod lender;
 mod receive;
 mod shared;
 mod transmit;
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::{Acquire, Release};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -38,7 +39,7 @@ use clearway_sdr_config::Config;
 pub use control::Control;
 pub use health::{Counters, Margin, RadioDisplay, RadioState, RadioStatus, RadioWatch};
 use rtrb::RingBuffer;
-use shared::{Network, Shared};
+use shared::{Common, Shared};
 use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
 use crate::CellStack;
@@ -54,13 +55,16 @@ const STOP_PATIENCE: Duration = Duration::from_secs(3);
 const MAX_CARRIERS: usize = 64;
 
 /// A radio and the cells that it carries.
-pub struct Attachment {
+pub struct CellRadio {
     cells: Vec<CellId>,
     radio: Box<dyn Radio>,
     taps: Vec<(CellId, Tap)>,
 }
 
-impl Attachment {
+/// The first release's name for [`CellRadio`]. In TETRA an attachment is that of a handset to a group.
+pub use CellRadio as Attachment;
+
+impl CellRadio {
     /// The radio of cell `owner`, with every cell that shares it.
     pub fn new(config: &Config, owner: CellId, radio: Box<dyn Radio>) -> Self {
         let name = &config.cells[owner.index()].name;
@@ -95,7 +99,7 @@ pub enum RuntimeError {
 
 /// A running station. Dropping it stops the transmitters at once; [`Runtime::stop`] is gentler.
 pub struct Runtime {
-    network: Arc<Network>,
+    common: Arc<Common>,
     watch: RadioWatch,
     radio_threads: Vec<JoinHandle<()>>,
     controller: Option<JoinHandle<()>>,
@@ -105,7 +109,7 @@ impl Runtime {
     /// Opens every radio, and only then lets any transmit. Time starts at slot 0.
     pub fn start(
         config: &Config,
-        radios: Vec<Attachment>,
+        radios: Vec<CellRadio>,
         control: impl Control + 'static,
     ) -> Result<Self, RuntimeError> {
         Self::start_with(config, radios, |_| control)
@@ -114,13 +118,13 @@ impl Runtime {
     /// As [`Self::start`], for a controller that wants to watch the radios.
     pub fn start_with<C: Control + 'static>(
         config: &Config,
-        radios: Vec<Attachment>,
+        radios: Vec<CellRadio>,
         control: impl FnOnce(RadioWatch) -> C,
     ) -> Result<Self, RuntimeError> {
-        let network = Arc::new(Network::default());
+        let common = Arc::new(Common::default());
         let mut opened = Vec::new();
-        for Attachment { cells, radio, taps } in radios {
-            let shared = Arc::new(Shared::new(config, &cells, radio.name(), Arc::clone(&network)));
+        for CellRadio { cells, radio, taps } in radios {
+            let shared = Arc::new(Shared::new(config, &cells, radio.name(), Arc::clone(&common)));
             let mut device = receive::Device::new(config, &cells, radio);
             let session = device.open(SlotTime(0), &shared).map_err(|cause| RuntimeError::Radio {
                 cell: shared.cells.join(" and "),
@@ -135,7 +139,7 @@ impl Runtime {
         let watch = RadioWatch(opened.iter().map(|(_, _, shared, ..)| Arc::clone(shared)).collect());
         let control = control(watch.clone());
         let mut runtime =
-            Self { network: Arc::clone(&network), watch, radio_threads: Vec::new(), controller: None };
+            Self { common: Arc::clone(&common), watch, radio_threads: Vec::new(), controller: None };
         let (mut ports, mut receivers) = (Vec::new(), Vec::new());
         for (cells, taps, shared, device, session) in opened {
             let carriers = device.carriers();
@@ -144,7 +148,7 @@ impl Runtime {
             let (modes_in, modes_out) = RingBuffer::new(RING_SLOTS * carriers);
             let (indications_in, indications_out) = RingBuffer::new(RING_MESSAGES * (carriers + 1));
             let (requests_in, requests_out) = RingBuffer::new(RING_MESSAGES * (carriers + 1));
-            let (sessions_in, sessions_out) = handover::Handover::pair();
+            let (sessions_in, sessions_out) = lender::Lender::pair();
 
             let tx = transmit::TxLoop { shared: Arc::clone(&shared), downlink: downlink_out };
             let tx = runtime.spawn("cw-tx", priority(52), move || tx.run(&sessions_out))?;
@@ -182,9 +186,9 @@ impl Runtime {
         }
         let watch = runtime.watch.clone();
         let controller = runtime
-            .spawn("cw-control", priority(10), move || control::run(control, ports, &network, &watch))?;
+            .spawn("cw-control", priority(10), move || control::run(control, ports, &common, &watch))?;
         runtime.controller = runtime.radio_threads.pop();
-        runtime.network.controller.get_or_init(|| controller);
+        runtime.common.set_controller(controller);
         for receiver in receivers {
             runtime.spawn("cw-rx", priority(51), receiver)?;
         }
@@ -213,6 +217,7 @@ impl Runtime {
         Ok(thread)
     }
 
+    /// A view of the radios' health.
     pub fn radios(&self) -> RadioWatch {
         self.watch.clone()
     }
@@ -224,15 +229,17 @@ impl Runtime {
 
     /// Releases the calls, lets the handsets hear of it, and stops the transmitters.
     pub fn stop(mut self) -> Result<(), RuntimeError> {
-        self.network.closing.store(true, Release);
-        wait_until(|| self.network.released.load(Acquire) || self.has_failed());
+        self.common.ask_for_release();
+        wait_until(|| self.common.is_released() || self.has_failed());
         self.halt()
     }
 
     fn halt(&mut self) -> Result<(), RuntimeError> {
-        self.network.stopped.store(true, Release);
+        self.common.stop();
         let threads: Vec<_> = self.radio_threads.drain(..).chain(self.controller.take()).collect();
-        threads.iter().for_each(|handle| handle.thread().unpark());
+        for handle in &threads {
+            handle.thread().unpark();
+        }
         // A thread that hangs in a driver or on a disk is left behind.
         wait_until(|| threads.iter().all(JoinHandle::is_finished));
         threads.into_iter().try_for_each(|handle| {

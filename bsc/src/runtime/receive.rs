@@ -1,7 +1,6 @@
 //! The RX thread. It is the cell's clock, and it opens the radio again when that is lost.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Release;
 use std::thread::{self, Thread};
 use std::time::Duration;
 
@@ -12,14 +11,16 @@ use clearway_sdr_config::{self as config, Config};
 use rtrb::{Consumer, Producer};
 
 use super::MAX_CARRIERS;
-use super::handover::Handover;
+use super::handshake::{Arrival, Pace, SLOT};
 use super::health::{Counter, RadioState};
 use super::layer2::Heard;
-use super::shared::{Pace, SLOT, Shared};
+use super::lender::Lender;
+use super::shared::Shared;
 use super::transmit::TxSession;
 
 /// The first and the longest wait between tries to open a lost radio.
-const RETRY: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(2)];
+const FIRST_RETRY: Duration = Duration::from_millis(100);
+const LONGEST_RETRY: Duration = Duration::from_secs(2);
 /// How much slower than the host's the radio's clock may run, as a factor.
 const DRIFT: f64 = 1.0005;
 /// One sample in so many is looked at for clipping, which never comes singly.
@@ -125,7 +126,7 @@ pub(super) struct RxLoop {
     pub shared: Arc<Shared>,
     pub uplink: Producer<Heard>,
     pub modes: Consumer<(SlotTime, u8, UplinkMode)>,
-    pub sessions: Handover<TxSession>,
+    pub sessions: Lender<TxSession>,
     pub mac: Thread,
     pub tx: Thread,
 }
@@ -135,13 +136,12 @@ impl RxLoop {
         let mut session = Some(first);
         while let Some(Session { stream, receiver, tx, .. }) = session {
             let pace = tx.pace;
-            self.shared.patience.set(pace.patience);
-            self.shared.live.store(true, Release);
+            self.shared.handshake.open(pace);
             if !self.sessions.offer(tx) {
                 return;
             }
             let cause = self.receive(stream, receiver, pace);
-            self.shared.live.store(false, Release);
+            self.shared.handshake.close();
             self.tx.unpark();
             if !self.sessions.wait_until_dropped() || self.shared.is_stopped() {
                 break;
@@ -152,7 +152,7 @@ impl RxLoop {
     }
 
     fn reopen(&self, device: &mut Device, mut cause: String) -> Option<Session> {
-        let (shared, mut wait) = (&self.shared, RETRY[0]);
+        let (shared, mut wait) = (&self.shared, FIRST_RETRY);
         let cells = shared.cells.join(" and ");
         tracing::error!("cell {cells} is off the air: its radio was lost ({cause}); trying to open it again");
         loop {
@@ -161,9 +161,8 @@ impl RxLoop {
             if shared.is_stopped() {
                 return None;
             }
-            match device
-                .open(shared.network.now.get().max(shared.due.get() + 1).max(shared.sending.get()), shared)
-            {
+            let first = shared.common.now().max(shared.handshake.first_unused_slot());
+            match device.open(first, shared) {
                 Ok(session) => {
                     shared.health.count(Counter::Reopened, 1);
                     tracing::info!("cell {cells} is on the air again");
@@ -175,7 +174,7 @@ impl RxLoop {
                 }
                 Err(_) => {}
             }
-            wait = (wait * 2).min(RETRY[1]);
+            wait = (wait * 2).min(LONGEST_RETRY);
         }
     }
 
@@ -186,7 +185,7 @@ impl RxLoop {
         let mut pass = |heard| health.count(Counter::RingDrops, uplink.push(heard).is_err().into());
         let mut after_gap = Vec::with_capacity(receiver.window_len());
         let (mut now, mut peak, mut ideally_at) = (receiver.now(), 0.0, None);
-        while shared.is_live() {
+        while shared.is_streaming() {
             let space = receiver.space();
             let (len, continuity) = match stream.read(space) {
                 Ok(read) => read,
@@ -225,11 +224,9 @@ impl RxLoop {
                 let ideal =
                     ideally_at.map_or(arrived, |last| arrived.min(last + SLOT.mul_f64(slots as f64 * DRIFT)));
                 ideally_at = Some(ideal);
-                shared.due_ideally_at.set(ideal);
-                shared.due_at.set(arrived);
-                shared.due.set(now + pace.ahead);
-                if now + pace.ahead >= shared.built.get() {
-                    pass(Heard::Due(now + pace.ahead));
+                let due = now + pace.ahead;
+                if shared.handshake.announce(due, Arrival { actual: arrived, ideal }) {
+                    pass(Heard::Due(due));
                     mac.unpark();
                 }
                 health.note_peak(std::mem::take(&mut peak));

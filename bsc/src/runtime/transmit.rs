@@ -1,18 +1,18 @@
 //! The TX thread. It sends every slot, with or without the MAC.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Release;
 use std::thread;
 
-use clearway_air::{DownlinkSlot, SlotTime};
+use clearway_air::DownlinkSlot;
 use clearway_phy::Transmitter;
 use clearway_radio::{ClockedTx, Delivery, StreamError};
 use rtrb::Consumer;
 
 use super::MAX_CARRIERS;
-use super::handover::Handover;
+use super::handshake::Pace;
 use super::health::Counter;
-use super::shared::{FILTER_DELAY, Pace, SLOT, Shared};
+use super::lender::Lender;
+use super::shared::Shared;
 
 /// Reports that are taken from the driver after one slot; more wait for the next.
 const MAX_REPORTS: usize = 64;
@@ -30,42 +30,36 @@ pub(super) struct TxLoop {
 }
 
 impl TxLoop {
-    pub fn run(mut self, sessions: &Handover<TxSession>) {
+    pub fn run(mut self, sessions: &Lender<TxSession>) {
         sessions.serve(|mut session| {
             if self.transmit(&mut session).and_then(|()| session.stream.end_burst()).is_err() {
-                self.shared.live.store(false, Release);
+                self.shared.handshake.close();
             }
         });
     }
 
     fn transmit(&mut self, session: &mut TxSession) -> Result<(), StreamError> {
         let mut slots = Vec::with_capacity(MAX_CARRIERS);
-        while self.shared.is_live() {
-            let (shared, pace) = (&self.shared, session.pace);
-            let due = shared.due.get();
-            let first_not_begun = SlotTime((due.0 + 1).saturating_sub(pace.ahead));
-            shared
-                .health
-                .count(Counter::SkippedSlots, first_not_begun.since(session.transmitter.next_slot()));
+        while self.shared.is_streaming() {
+            let Shared { handshake, health, .. } = &*self.shared;
+            let first_not_begun = handshake.first_slot_not_begun(session.pace);
+            health.count(Counter::SkippedSlots, first_not_begun.since(session.transmitter.next_slot()));
             session.transmitter.skip_to(first_not_begun);
             let next = session.transmitter.next_slot();
-            shared.sending.set(next);
+            handshake.mark_skipped_to(next);
 
             slots.clear();
             while self.downlink.peek().is_ok_and(|slot| slot.time <= next) {
                 slots.extend(self.downlink.pop().ok().filter(|slot| slot.time == next));
             }
-            if slots.is_empty() && self.downlink.is_empty() {
-                let deadline = shared.due_at.get() + pace.patience + SLOT * next.since(due) as u32;
-                // Past the deadline of a slot that is not yet due, it is the receiver that is late.
-                if let Some(wait) =
-                    deadline.checked_sub(shared.elapsed()).or((due < next).then_some(pace.patience))
-                {
-                    thread::park_timeout(wait);
-                    continue;
-                }
+            if slots.is_empty()
+                && self.downlink.is_empty()
+                && let Some(wait) = handshake.wait_for_mac(next, self.shared.elapsed())
+            {
+                thread::park_timeout(wait);
+                continue;
             }
-            shared.sending.set(next + 1);
+            handshake.mark_sent(next);
             self.send(session, &slots)?;
         }
         Ok(())
@@ -79,10 +73,7 @@ impl TxLoop {
         let (shared, health, time) = (&self.shared, &self.shared.health, transmitter.next_slot());
         let position = transmitter.position(time);
         let samples = transmitter.modulate(slots);
-        let ahead = SLOT * (time + pace.ahead).since(shared.due.get()) as u32;
-        health.note_margin(
-            (shared.due_ideally_at.get() + ahead).saturating_sub(shared.elapsed() + FILTER_DELAY),
-        );
+        health.note_margin(shared.handshake.margin(time, *pace, shared.elapsed()));
         health.count(Counter::Slots, 1);
         health.count(Counter::LateSlots, slots.is_empty().into());
         health.count(Counter::TxStalls, (stream.write(position, samples)? == Delivery::Partial).into());

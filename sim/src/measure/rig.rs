@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use clearway_air::sap::{Indication, Request};
 use clearway_air::{CellId, SlotTime};
 use clearway_bsc::Controller;
-use clearway_bsc::runtime::{Attachment, Control, RadioStatus, Runtime};
+use clearway_bsc::runtime::{CellRadio, Control, RadioStatus, Runtime};
 use clearway_phy::Sample;
 use clearway_radio::{Radio, RadioError, RxStream, Setup, StreamError, Streams, TxStream};
 use clearway_sdr_config::{Carrier, Config, DeviceProfile, Tuning};
@@ -254,7 +254,7 @@ impl Rig {
             for_air: Condvar::new(),
             for_station: Condvar::new(),
         });
-        let radio = Attachment::new(config, CellId(0), Box::new(End(Arc::clone(&wire), setup)));
+        let radio = CellRadio::new(config, CellId(0), Box::new(End(Arc::clone(&wire), setup)));
         let runtime = Runtime::start(config, vec![radio], control).map_err(|error| error.to_string())?;
 
         let (mut player, mut measured_from) = (Player::new(scenario, 1), None);

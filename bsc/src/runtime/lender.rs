@@ -12,10 +12,10 @@ enum State<T> {
     Closed,
 }
 
-/// Either end. Dropping one closes both.
-pub(super) struct Handover<T>(Arc<(Mutex<State<T>>, Condvar)>);
+/// Either end of the loan. Dropping one closes both.
+pub(super) struct Lender<T>(Arc<(Mutex<State<T>>, Condvar)>);
 
-impl<T> Handover<T> {
+impl<T> Lender<T> {
     pub fn pair() -> (Self, Self) {
         let shared = Arc::new((Mutex::new(State::Free), Condvar::new()));
         (Self(Arc::clone(&shared)), Self(shared))
@@ -35,6 +35,7 @@ impl<T> Handover<T> {
         Some(old)
     }
 
+    /// Returns false if the other end has gone.
     pub fn offer(&self, item: T) -> bool {
         self.change(|state| matches!(state, State::Free), State::Offered(item)).is_some()
     }
@@ -55,7 +56,7 @@ impl<T> Handover<T> {
     }
 }
 
-impl<T> Drop for Handover<T> {
+impl<T> Drop for Lender<T> {
     fn drop(&mut self) {
         self.change(|_| true, State::Closed);
     }
