@@ -1,20 +1,24 @@
-//! Brings definitions to their users with ASSIGN and REMOVE, and remembers who has not had them.
+//! Brings definitions to their users, and remembers who has not had them (EN 300 392-12-16, 5.3.2.2).
 //!
 //! What is owed is kept as intervals, and what is sent is the definition as it stands then. So a range
 //! costs by the handsets that are present, and two definitions in a row cost one delivery.
+//!
+//! ```text
+//!          present, or registers         sent                 acknowledged
+//! pending ----------------------> due ----------> awaited -------------------> delivered
+//!    ^                             ^---- T1 ------'   |
+//!    '------------- refused, or T1 for the third time '
+//! ```
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use clearway_air::{Edition, Intervals, Location, Roster, SlotTime, Ssi, SsiRange, Tsi};
-use serde::{Deserialize, Serialize};
+use clearway_air::{Intervals, Location, Mni, Roster, SlotTime, Ssi, SsiRange, Tsi};
 
-use super::management::{Requester, Via};
-use super::services::State;
-use super::{
-    Assign, Change, Context, DefinitionResult, Identities, Management, Output, Remove, Services, SsDownlink,
-    SsRelay, SsService, SsUplink, Supplementary,
-};
-use crate::Facet;
+use super::assignment::{self, Audience};
+use super::interface::{Assignment, Change, Context, Output, Requester, SsRelay, Via};
+use super::pdu::{DefinitionResult, Identities, SsService, SsUplink};
+use super::services::Supplementary;
+use crate::{Directory, Facet};
 
 /// T1: how long an acknowledgement is waited for. The standards leave it open.
 const T1_SECONDS: f64 = 10.0;
@@ -27,36 +31,60 @@ const MIGRATION_SECONDS: f64 = 2.0;
 /// Handsets remembered as having used our proprietary PDU.
 const MOST_PROPRIETARY_USERS: usize = 100_000;
 
-/// How the last definition was to be delivered, and whether that is still to be done.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Assignment {
-    pub edition: Edition,
-    pub acknowledge: bool,
-    pub pending: bool,
+/// The assignment of one service to one of our subscribers or groups.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Target {
+    pub service: Supplementary,
+    pub ssi: Ssi,
 }
 
-impl Assignment {
-    pub fn new(edition: Edition, acknowledge: bool) -> Self {
-        Self { edition, acknowledge, pending: true }
-    }
+/// An assignment that is to go out now.
+#[derive(Debug, PartialEq)]
+pub(super) struct Sending {
+    pub outputs: Vec<Output>,
+    /// Set if no answer can be expected, so that sending counts as delivering.
+    pub delivered: Option<Target>,
 }
 
-type Key = (Supplementary, Ssi);
+/// What a user has said to an assignment.
+#[derive(Debug, PartialEq)]
+pub(super) enum Reply {
+    Accepted(Target),
+    Refused,
+}
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Copy)]
+struct Awaited {
+    tries: u8,
+    /// When T1 runs out.
+    deadline: SlotTime,
+}
+
+#[derive(Debug)]
 pub(super) struct Distribution {
+    home: Mni,
     assignments: BTreeMap<Supplementary, Intervals<Assignment>>,
     /// With the tries made so far.
-    due: BTreeMap<Key, u8>,
-    /// With the tries made, and when T1 runs out.
-    awaited: BTreeMap<Key, (u8, SlotTime)>,
+    due: BTreeMap<Target, u8>,
+    awaited: BTreeMap<Target, Awaited>,
     next_send: SlotTime,
     proprietary_users: BTreeSet<Tsi>,
 }
 
 impl Distribution {
-    pub(super) fn set(
+    pub fn new(home: Mni) -> Self {
+        Self {
+            home,
+            assignments: BTreeMap::new(),
+            due: BTreeMap::new(),
+            awaited: BTreeMap::new(),
+            next_send: SlotTime(0),
+            proprietary_users: BTreeSet::new(),
+        }
+    }
+
+    /// Replaces the assignments of `ids`. An answer to an earlier one no longer counts.
+    pub fn set(
         &mut self,
         roster: &dyn Roster,
         service: Supplementary,
@@ -64,205 +92,258 @@ impl Distribution {
         new: Option<Assignment>,
     ) {
         self.assignments.entry(service).or_default().set(ids, new);
-        self.awaited.retain(|&(awaited, ssi), _| awaited != service || !ids.contains(ssi));
+        self.awaited.retain(|target, _| target.service != service || !ids.contains(target.ssi));
         if new.is_some_and(|assignment| assignment.pending) {
-            self.due.extend(roster.present(ids).into_iter().map(|ssi| ((service, ssi), 0)));
+            for ssi in roster.present(ids) {
+                self.due.insert(Target { service, ssi }, 0);
+            }
         }
     }
 
-    /// The assignment of the first of `ids`, and the identities that share it.
-    pub(super) fn run(&self, service: Supplementary, ids: SsiRange) -> (SsiRange, Option<Assignment>) {
+    /// The first run of `ids` that shares one assignment, and that assignment.
+    pub fn run(&self, service: Supplementary, ids: SsiRange) -> (SsiRange, Option<Assignment>) {
         let first = self.assignments.get(&service).and_then(|assignments| assignments.pieces(ids).next());
         first.map_or((ids, None), |(run, assignment)| (run, assignment.copied()))
     }
-}
 
-impl Management {
+    fn get(&self, target: Target) -> Option<Assignment> {
+        self.assignments.get(&target.service)?.get(target.ssi).copied()
+    }
+
     /// The services whose assignment has not yet reached all of `ids`.
     pub fn undelivered(&self, ids: SsiRange) -> Vec<Supplementary> {
         let is_pending =
             |runs: &Intervals<Assignment>| runs.pieces(ids).any(|(_, run)| run.is_some_and(|a| a.pending));
-        self.distribution
-            .assignments
-            .iter()
-            .filter(|(_, runs)| is_pending(runs))
-            .map(|(&service, _)| service)
-            .collect()
+        self.assignments.iter().filter(|(_, runs)| is_pending(runs)).map(|(&service, _)| service).collect()
     }
 
-    /// One of our subscribers has registered, here or abroad, or a handset here has attached to groups.
-    /// A group's assignment is repeated for each newcomer, since we do not know who has heard it.
-    pub fn attached(&mut self, cx: &mut Context<'_>, user: Tsi) {
+    /// Makes due what is pending for `user`, and the assignments of its groups: those are repeated for
+    /// each newcomer, since we do not know who has heard them.
+    pub fn attached(&mut self, cx: &Context<'_>, user: Tsi) {
         let groups = cx.roster.address(user).map(|handset| cx.roster.groups(handset)).unwrap_or_default();
-        let identities =
-            groups.into_iter().map(|group| (cx.roster.identity(group), true)).chain([(user, false)]);
-        for (identity, is_group) in identities.filter(|(identity, _)| identity.mni == self.home) {
-            for service in Supplementary::ALL {
-                let (_, assignment) = self.distribution.run(service, identity.ssi.into());
-                let key = (service, identity.ssi);
-                if assignment.is_some_and(|a| a.pending || is_group)
-                    && !self.distribution.awaited.contains_key(&key)
-                {
-                    self.distribution.due.entry(key).or_default();
-                    if matches!(cx.roster.locate(user), Location::Network(_)) {
-                        self.distribution.next_send = cx.now + SlotTime::slots(MIGRATION_SECONDS);
-                    }
-                }
+        let mut any_due = self.make_due(user, |assignment| assignment.pending);
+        for group in groups {
+            any_due |= self.make_due(cx.roster.identity(group), |_| true);
+        }
+        if any_due && matches!(cx.roster.locate(user), Location::Network(_)) {
+            self.next_send = cx.now + SlotTime::slots(MIGRATION_SECONDS);
+        }
+    }
+
+    /// Returns whether `identity` is ours and has an assignment that is `wanted` and not under way.
+    fn make_due(&mut self, identity: Tsi, wanted: impl Fn(Assignment) -> bool) -> bool {
+        if identity.mni != self.home {
+            return false;
+        }
+        let mut any_due = false;
+        for service in Supplementary::ALL {
+            let target = Target { service, ssi: identity.ssi };
+            if self.get(target).is_some_and(&wanted) && !self.awaited.contains_key(&target) {
+                self.due.entry(target).or_default();
+                any_due = true;
             }
         }
+        any_due
     }
 
-    pub(super) fn proprietary_used(&mut self, cx: &mut Context<'_>, user: Tsi) {
-        let users = &mut self.distribution.proprietary_users;
-        if users.len() >= MOST_PROPRIETARY_USERS {
-            users.pop_first();
+    /// `user` has sent our proprietary PDU, so from now on it may be sent one (rule W6).
+    pub fn proprietary_used(&mut self, cx: &Context<'_>, user: Tsi) {
+        if self.proprietary_users.len() >= MOST_PROPRIETARY_USERS {
+            self.proprietary_users.pop_first();
         }
-        if users.insert(user) {
+        if self.proprietary_users.insert(user) {
             self.attached(cx, user);
         }
     }
 
-    pub(super) fn distribute(&mut self, cx: &Context<'_>) {
-        let Distribution { due, awaited, next_send, .. } = &mut self.distribution;
-        if cx.now < *next_send {
-            return;
+    fn understands_proprietary(&self, directory: &Directory, user: Tsi) -> bool {
+        self.proprietary_users.contains(&user)
+            || user.mni == self.home && directory.get(Facet::ProprietarySs, user.ssi).is_some()
+    }
+
+    /// Runs T1, and gives the next assignment that is due and has an audience, if the pace allows one.
+    pub fn next(&mut self, cx: &Context<'_>) -> Option<Sending> {
+        if cx.now < self.next_send {
+            return None;
         }
-        awaited.retain(|&key, &mut (tries, deadline)| {
-            if cx.now >= deadline && tries < TRIES {
-                due.insert(key, tries);
+        self.run_t1(cx.now);
+        while let Some((target, tries)) = self.due.pop_first() {
+            if let Some(sending) = self.send(cx, target, tries) {
+                self.next_send = cx.now + PACE;
+                return Some(sending);
             }
-            cx.now < deadline
+        }
+        None
+    }
+
+    fn run_t1(&mut self, now: SlotTime) {
+        self.awaited.retain(|&target, awaited| {
+            if now >= awaited.deadline && awaited.tries < TRIES {
+                self.due.insert(target, awaited.tries);
+            }
+            now < awaited.deadline
         });
-        while let Some((key @ (service, ssi), tries)) = self.distribution.due.pop_first() {
-            let (_, Some(assignment)) = self.distribution.run(service, ssi.into()) else { continue };
-            // A repeat for a group's newcomer must not draw an answer from every member.
-            let acknowledge = assignment.acknowledge && assignment.pending;
-            if !self.deliver(cx, service.on_air(assignment.edition), ssi, acknowledge) {
-                continue;
-            }
-            let is_here = matches!(cx.roster.locate(Tsi { mni: self.home, ssi }), Location::Here { .. });
-            if acknowledge || (assignment.pending && is_here) {
-                self.distribution.awaited.insert(key, (tries + 1, cx.now + SlotTime::slots(T1_SECONDS)));
-            } else {
-                self.delivered(key);
-            }
-            self.distribution.next_send = cx.now + PACE;
-            return;
-        }
     }
 
-    /// Sends the definition of `ssi` to wherever it is listened for. False if that is nowhere.
-    fn deliver(&mut self, cx: &Context<'_>, service: SsService, ssi: Ssi, acknowledge: bool) -> bool {
-        let identity = Tsi { mni: self.home, ssi };
-        let understands = |user: Tsi| {
-            !service.is_proprietary()
-                || self.distribution.proprietary_users.contains(&user)
-                || user.mni == self.home && cx.directory.get(Facet::ProprietarySs, user.ssi).is_some()
-        };
-        let members = cx.roster.attached(ssi);
-        let (here, abroad) = match cx.roster.locate(identity) {
-            Location::Here { ssi: address, .. } if understands(identity) => (vec![address], Vec::new()),
-            Location::Network(network) if understands(identity) => (Vec::new(), vec![network]),
-            // Our own PDU is never group-addressed, as other handsets would hear it (rule W6).
-            _ if service.is_proprietary() => (
-                members.into_iter().filter(|&member| understands(cx.roster.identity(member))).collect(),
-                Vec::new(),
-            ),
-            _ => (if members.is_empty() { Vec::new() } else { vec![ssi] }, cx.roster.networks(ssi)),
-        };
-        let states = Supplementary::from(service).states(cx.directory, ssi);
-        for pdu in assignment_pdus(service, identity, states, acknowledge)
-            .iter()
-            .filter_map(|pdu| pdu.to_bits().ok())
-        {
-            self.outputs.extend(here.iter().map(|&to| match acknowledge || to != ssi {
-                true => Output::Air { to, pdu },
-                false => Output::Assign { to, pdu, service: service.into() },
-            }));
-            abroad.iter().for_each(|&network| self.send_peer(network, SsRelay::Assign { to: identity, pdu }));
+    /// `None` if nobody listens for the assignment.
+    fn send(&mut self, cx: &Context<'_>, target: Target, tries: u8) -> Option<Sending> {
+        let assignment = self.get(target)?;
+        let service = target.service.on_air(assignment.edition);
+        let identity = Tsi { mni: self.home, ssi: target.ssi };
+        let understands = |user| self.understands_proprietary(cx.directory, user);
+        let audience = Audience::of(cx.roster, service, identity, understands);
+        if audience.is_empty() {
+            return None;
         }
-        !here.is_empty() || !abroad.is_empty()
+        // A repeat for a group's newcomer must not draw an answer from every member.
+        let acknowledge = assignment.acknowledge && assignment.pending;
+        let states = target.service.states(cx.directory, target.ssi);
+        let mut outputs = Vec::new();
+        for pdu in assignment::pdus(service, identity, states, acknowledge) {
+            let Ok(pdu) = pdu.to_bits() else { continue };
+            for &to in &audience.here {
+                if acknowledge || to != target.ssi {
+                    outputs.push(Output::Air { to, pdu });
+                } else {
+                    outputs.push(Output::Assign { to, pdu, service: target.service });
+                }
+            }
+            for &network in &audience.abroad {
+                outputs.push(Output::Peer(network, SsRelay::Assign { to: identity, pdu }));
+            }
+        }
+        // A handset in one of our cells acknowledges on its link even if it is asked for no answer.
+        let is_here = matches!(cx.roster.locate(identity), Location::Here { .. });
+        if acknowledge || (assignment.pending && is_here) {
+            let deadline = cx.now + SlotTime::slots(T1_SECONDS);
+            self.awaited.insert(target, Awaited { tries: tries + 1, deadline });
+            return Some(Sending { outputs, delivered: None });
+        }
+        Some(Sending { outputs, delivered: Some(target) })
     }
 
-    /// Takes a user's answer to an assignment. False if none of ours was waiting for it.
-    pub(super) fn acknowledged(&mut self, cx: &Context<'_>, from: Requester, pdu: &SsUplink) -> bool {
+    /// Takes a user's answer to an assignment. `None` if none of ours was waiting for it.
+    pub fn acknowledged(&mut self, roster: &dyn Roster, from: Requester, pdu: &SsUplink) -> Option<Reply> {
         let (users, accepted) = match pdu {
             SsUplink::AssignAck(ack) => (&ack.users, ack.result == DefinitionResult::Accepted),
             SsUplink::RemoveAck(ack) => (&ack.users, ack.result == DefinitionResult::Accepted),
             SsUplink::Refusal(_) => (&Identities::default(), false),
-            _ => return false,
+            _ => return None,
         };
-        let ss_type = if let SsUplink::Refusal(refusal) = pdu { Some(refusal.ss_type) } else { None };
-        let is_own = |ssi| from.user == Tsi { mni: self.home, ssi };
-        let is_member = |group| match from.via {
-            Via::Air(handset) => cx.roster.groups(handset).contains(&group),
-            Via::Peer(network, _) => cx.roster.networks(group).contains(&network),
-        };
-        let answers = |&&(service, ssi): &&Key| {
-            let sent_as = self.distribution.run(service, ssi.into()).1.map(|a| service.on_air(a.edition));
-            sent_as
-                .is_some_and(|sent_as| pdu.service() == Some(sent_as) || ss_type == Some(sent_as.ss_type()))
-                && (users.written().is_empty() || users.contains(ssi))
-                && (is_own(ssi) || is_member(ssi))
+        let is_answered = |target: Target| {
+            let sent_as = self.get(target).map(|assignment| target.service.on_air(assignment.edition));
+            sent_as.is_some_and(|service| is_of_service(pdu, service))
+                && (users.written().is_empty() || users.contains(target.ssi))
+                && self.speaks_for(roster, from, target.ssi)
         };
         // Without identities in the PDU, it answers the assignment that was sent first.
-        let awaited = &self.distribution.awaited;
-        let Some(&key) = awaited.keys().filter(answers).min_by_key(|key| awaited[key].1) else {
-            return false;
-        };
-        self.distribution.awaited.remove(&key);
-        if accepted {
-            self.delivered(key);
-        }
-        true
+        let answered = self.awaited.iter().filter(|(target, _)| is_answered(**target));
+        let (&target, _) = answered.min_by_key(|(_, awaited)| awaited.deadline)?;
+        self.awaited.remove(&target);
+        Some(if accepted { Reply::Accepted(target) } else { Reply::Refused })
     }
 
-    /// A handset has had an [`Output::Assign`].
-    pub fn reached(&mut self, service: Supplementary, handset: Ssi) {
-        let unasked = self.distribution.run(service, handset.into()).1.is_some_and(|a| !a.acknowledge);
-        if unasked && self.distribution.awaited.remove(&(service, handset)).is_some() {
-            self.delivered((service, handset));
-        }
+    /// Whether `from` is the subscriber `ssi`, or may be a member of the group `ssi`.
+    fn speaks_for(&self, roster: &dyn Roster, from: Requester, ssi: Ssi) -> bool {
+        from.user == Tsi { mni: self.home, ssi }
+            || match from.via {
+                Via::Air(handset) => roster.groups(handset).contains(&ssi),
+                Via::Peer { network, .. } => roster.networks(ssi).contains(&network),
+            }
     }
 
-    fn delivered(&mut self, (service, ssi): Key) {
-        // A newer assignment goes to the disk before this note would, and must stay pending there.
-        let (ids, assignment) = self.distribution.run(service, ssi.into());
-        if let Some(assignment) = assignment.filter(|a| a.pending && !self.is_reassigning(service, ssi)) {
-            let done = Some(Assignment { pending: false, ..assignment });
-            self.distribution.assignments.entry(service).or_default().set(ids, done);
-            self.record(vec![Change::Assign(service, ids, done)]);
-        }
+    /// The handset's link has acknowledged an assignment. Returns whether that was all that it awaited.
+    pub fn reached(&mut self, target: Target) -> bool {
+        let needs_no_answer = self.get(target).is_some_and(|assignment| !assignment.acknowledge);
+        needs_no_answer && self.awaited.remove(&target).is_some()
+    }
+
+    /// Ends the wait for a pending assignment, and returns the change that stores this.
+    pub fn mark_delivered(&mut self, target: Target) -> Option<Change> {
+        let assignment = self.get(target).filter(|assignment| assignment.pending)?;
+        let done = Some(Assignment { pending: false, ..assignment });
+        self.assignments.entry(target.service).or_default().set(target.ssi.into(), done);
+        Some(Change::Assign(target.service, target.ssi.into(), done))
     }
 }
 
-/// The PDUs that leave a handset with exactly `states`.
-fn assignment_pdus(
-    service: SsService,
-    identity: Tsi,
-    mut states: Vec<State>,
-    acknowledge: bool,
-) -> Vec<SsDownlink> {
-    let users = Identities::one(identity);
-    if states.is_empty() && service != SsService::Pc && !service.is_1996() {
-        return vec![Remove { service, pdu_type: (), users, acknowledge }.into()];
+/// A refusal names only the SS type, which SS-CRT and SS-AS share.
+fn is_of_service(pdu: &SsUplink, service: SsService) -> bool {
+    match pdu {
+        SsUplink::Refusal(refusal) => refusal.ss_type == service.ss_type(),
+        _ => pdu.service() == Some(service),
     }
-    // DEFINE-USER cannot say "deactivated", only "not defined".
-    states.retain(|state| !(state.deactivated && service.is_1996()));
-    let covered: Vec<Services> =
-        states.iter().flat_map(|state| &state.settings).map(|s| s.services()).collect();
-    let missing = match covered[..] {
-        [] => Some(Services::ALL),
-        [Services::SPEECH] => Some(Services::DATA),
-        [Services::DATA] => Some(Services::SPEECH),
-        _ => None,
-    };
-    if states.is_empty() {
-        states.push(State { deactivated: true, settings: Vec::new() });
+}
+
+#[cfg(test)]
+mod tests {
+    use clearway_air::Edition;
+
+    use super::*;
+    use crate::ss::pdu::AssignAck;
+    use crate::ss::testing::*;
+
+    const TO_101: Target = Target { service: Supplementary::Ppc, ssi: Ssi(101) };
+
+    /// SS-PPC is owed to `ids`, who are to acknowledge it.
+    fn owing(world: &World, ids: SsiRange) -> Distribution {
+        let mut distribution = Distribution::new(HOME);
+        let assignment = Some(Assignment::new(Edition::Of2026, true));
+        distribution.set(&world.handsets, Supplementary::Ppc, ids, assignment);
+        distribution
     }
-    states[0].settings.extend(missing.and_then(|services| Supplementary::from(service).undefined(services)));
-    let assign = |State { deactivated, settings }| {
-        Assign { service, pdu_type: (), users: users.clone(), deactivated, settings, acknowledge }.into()
-    };
-    states.into_iter().map(assign).collect()
+
+    /// The whole seconds of `span` at which something is sent.
+    fn sendings(distribution: &mut Distribution, world: &mut World, span: std::ops::Range<u32>) -> Vec<u32> {
+        span.filter(|&second| distribution.next(&world.at(second.into())).is_some()).collect()
+    }
+
+    fn ack(result: DefinitionResult) -> SsUplink {
+        AssignAck { service: PPC, result, ..AssignAck::default() }.into()
+    }
+
+    #[test]
+    fn an_unanswered_assignment_is_tried_three_times_and_again_at_a_registration() {
+        let mut world = World::new();
+        let mut distribution = owing(&world, ids(100, 199));
+        assert_eq!(sendings(&mut distribution, &mut world, 0..60).len(), 3);
+        distribution.attached(&world.at(60.0), tsi(101));
+        assert_eq!(sendings(&mut distribution, &mut world, 60..62), [60]);
+    }
+
+    #[test]
+    fn assignments_keep_their_pace() {
+        let mut world = World::new();
+        let mut distribution = owing(&world, ids(0, 199));
+        let sent = [0.0, 0.1, 0.3, 0.6].map(|second| distribution.next(&world.at(second)).is_some());
+        assert_eq!(sent, [true, false, true, false]);
+    }
+
+    #[test]
+    fn only_its_own_user_acknowledges_an_assignment() {
+        let mut world = World::new();
+        let mut distribution = owing(&world, ids(101, 101));
+        distribution.next(&world.at(0.0));
+        let accepted = ack(DefinitionResult::Accepted);
+        assert_eq!(distribution.acknowledged(&world.handsets, on_air(BOSS), &accepted), None);
+        assert!(!distribution.reached(TO_101), "the link's acknowledgement is not the one asked for");
+        let reply = distribution.acknowledged(&world.handsets, on_air(101), &accepted);
+        assert_eq!(reply, Some(Reply::Accepted(TO_101)));
+        assert!(distribution.mark_delivered(TO_101).is_some());
+        assert_eq!(
+            (distribution.mark_delivered(TO_101), distribution.undelivered(ids(0, 199))),
+            (None, vec![])
+        );
+    }
+
+    #[test]
+    fn a_refused_assignment_stays_pending_but_is_not_repeated() {
+        let mut world = World::new();
+        let mut distribution = owing(&world, ids(101, 101));
+        distribution.next(&world.at(0.0));
+        let reply = distribution.acknowledged(&world.handsets, on_air(101), &ack(DefinitionResult::Failed));
+        assert_eq!(reply, Some(Reply::Refused));
+        assert!(sendings(&mut distribution, &mut world, 1..60).is_empty());
+        assert_eq!(distribution.undelivered(ids(101, 101)), [Supplementary::Ppc]);
+    }
 }

@@ -1,173 +1,185 @@
-//! The network's management of the services: what goes in, what comes out, and the wait for the disk.
+//! The network's management of the services. It hands each input to the part that decides on it, and
+//! turns the decision into outputs.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeSet, VecDeque};
 
-use clearway_air::{Edition, Mni, Roster, SlotTime, Ssi, SsiRange, Tsi};
-use serde::{Deserialize, Serialize};
+use clearway_air::{Edition, Location, Mni, Ssi, SsiRange, Tsi};
 
-use super::distribution::Distribution;
-use super::relay::Relayed;
-use super::requests::Decided;
-use super::{Assignment, Refusal, SsDownlink, SsRelay, SsUplink, Supplementary};
+use super::commits::{Commit, Commits};
+use super::definition::Decision;
+use super::distribution::{Distribution, Reply, Target};
+use super::interface::{Assignment, Change, Context, Output, Requester, SsRelay, Ticket, Via};
+use super::interrogation;
+use super::outcomes::{MOST_RUNS, ranges};
+use super::pdu::{Refusal, SsDownlink, SsUplink};
+use super::relay::{self, Relay};
+use super::requests::{Authority, Request};
+use super::services::Supplementary;
+use crate::Definition;
 use crate::pdu::{Routeing, SsBits};
-use crate::{Definition, Directory};
 
-/// What [`Management`] works on.
-pub struct Context<'a> {
-    pub directory: &'a mut Directory,
-    pub roster: &'a dyn Roster,
-    pub now: SlotTime,
-}
+/// With this many runs defined, only the operator can define more, or reset some.
+const MOST_DEFINED_RUNS: usize = 2_000_000;
+/// The most PDUs that answer one request: two for each run of a range, and for its rest.
+const MOST_ANSWERS: usize = 2 * (MOST_RUNS + 1);
 
-/// What must outlive a restart.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Change {
-    Define(Definition),
-    /// Forgets the definitions of these identities, so that the provisioning shows again.
-    Reset(SsiRange),
-    /// `None` if the last definition was not to be delivered.
-    Assign(Supplementary, SsiRange, Option<Assignment>),
-}
-
-/// Names a set of changes until it is durable.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Ticket(pub u64);
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum Output {
-    /// For a D-FACILITY to the handset or the group with this air address.
-    Air { to: Ssi, pdu: SsBits },
-    /// The same, to a handset that is asked for no answer. If its link acknowledges it, say so with
-    /// [`Management::reached`].
-    Assign { to: Ssi, pdu: SsBits, service: Supplementary },
-    /// If there is no link to that network, answer with [`Management::peer_lost`].
-    Peer(Mni, SsRelay),
-    /// Store these, all or none and in the order of the tickets, then call [`Management::committed`].
-    Commit(Ticket, Vec<Change>),
-    /// The definitions of these identities have just changed.
-    Changed(SsiRange),
-}
-
-/// Who asked, and the way back.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Requester {
-    pub user: Tsi,
-    pub via: Via,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(super) enum Via {
-    Air(Ssi),
-    Peer(Mni, u32),
-}
-
-#[derive(Debug)]
-struct Uncommitted {
-    changes: Vec<Change>,
-    request: Option<Decided>,
-}
-
-/// FE20, FE21 and, for other networks' identities, FE25. It does no I/O and reads no clock.
+/// The functional entities that define, assign and interrogate: FE20, FE21 and, for other networks'
+/// identities, FE25. It does no I/O and reads no clock.
 #[derive(Debug)]
 pub struct Management {
-    pub(super) home: Mni,
+    authority: Authority,
     /// Of PDUs that answer no request (rule W1).
-    pub(super) edition: Edition,
-    /// Identities that are not listed may be defined too.
-    pub(super) admit_all: bool,
-    pub(super) distribution: Distribution,
-    pub(super) relayed: Relayed,
-    pub(super) outputs: VecDeque<Output>,
-    uncommitted: BTreeMap<Ticket, Uncommitted>,
-    tickets: u64,
+    edition: Edition,
+    commits: Commits<Decision>,
+    distribution: Distribution,
+    relay: Relay,
+    outputs: VecDeque<Output>,
 }
 
 impl Management {
-    /// Requests that may wait for the disk; more are answered "request failed".
-    const MOST_UNCOMMITTED: usize = 64;
-
+    /// `edition` is that of SS-PPC PDUs that answer no request. With `admit_all`, identities that are
+    /// not listed may be defined too.
     pub fn new(home: Mni, edition: Edition, admit_all: bool) -> Self {
         Self {
-            home,
+            authority: Authority { home, admit_all },
             edition,
-            admit_all,
-            distribution: Distribution::default(),
-            relayed: Relayed::default(),
+            commits: Commits::new(),
+            distribution: Distribution::new(home),
+            relay: Relay::default(),
             outputs: VecDeque::new(),
-            uncommitted: BTreeMap::new(),
-            tickets: 0,
         }
     }
 
+    /// Changes what [`Management::new`] was given.
     pub fn reconfigure(&mut self, edition: Edition, admit_all: bool) {
-        (self.edition, self.admit_all) = (edition, admit_all);
+        self.edition = edition;
+        self.authority.admit_all = admit_all;
     }
 
     /// Takes up what the store held at start.
     pub fn restore(&mut self, cx: &mut Context<'_>, changes: impl IntoIterator<Item = Change>) {
-        changes.into_iter().for_each(|change| self.apply(cx, change));
+        for change in changes {
+            self.apply(cx, change);
+        }
     }
 
+    /// The next thing to do. Empty it after every input.
     pub fn poll(&mut self) -> Option<Output> {
         self.outputs.pop_front()
     }
 
+    /// The services whose assignment has not yet reached all of `ids`.
+    pub fn undelivered(&self, ids: SsiRange) -> Vec<Supplementary> {
+        self.distribution.undelivered(ids)
+    }
+
     /// One SS PDU of a U-FACILITY or of a Facility element, from a registered handset.
     pub fn handle_air(&mut self, cx: &mut Context<'_>, from: Ssi, routeing: Routeing, bits: &SsBits) {
+        let home = self.authority.home;
         let requester = Requester { user: cx.roster.identity(from), via: Via::Air(from) };
-        let Ok(pdu) = SsUplink::from_bits(bits) else {
-            return self.answer(requester, Refusal::answering(bits).map(SsDownlink::from));
-        };
+        let Ok(pdu) = SsUplink::from_bits(bits) else { return self.refuse(requester, bits) };
         if pdu.service().is_some_and(|service| service.is_proprietary()) {
-            self.proprietary_used(cx, requester.user);
+            self.distribution.proprietary_used(cx, requester.user);
         }
         let addressed = match routeing {
-            Routeing::Here | Routeing::CalledHome => self.home,
+            Routeing::Here | Routeing::CalledHome => home,
             Routeing::HomeOrEnd => requester.user.mni,
             Routeing::Network { mni } => mni,
         };
-        match pdu {
-            SsUplink::Define(_) | SsUplink::Withdraw(_) | SsUplink::Interrogate(_) => {
-                self.route(cx, requester, addressed, pdu);
-            }
-            _ if self.acknowledged(cx, requester, &pdu) || requester.user.mni == self.home => {}
+        match Request::try_from(pdu) {
+            Ok(request) => self.route(cx, requester, addressed, &request),
             // Call control acts on it, also for a visitor.
-            SsUplink::CrvRequest(_) => {}
-            _ => {
-                self.send_peer(requester.user.mni, SsRelay::Acknowledge { from: requester.user, pdu: *bits })
+            Err(SsUplink::CrvRequest(_)) => {}
+            Err(reply) => {
+                if !self.take_reply(cx, requester, &reply) && requester.user.mni != home {
+                    let message = SsRelay::Acknowledge { from: requester.user, pdu: *bits };
+                    self.outputs.push_back(Output::Peer(requester.user.mni, message));
+                }
             }
+        }
+    }
+
+    /// A message from the management of a linked network.
+    pub fn handle_peer(&mut self, cx: &mut Context<'_>, network: Mni, message: SsRelay) {
+        match message {
+            SsRelay::Request { id, from, pdu } => {
+                self.serve_peer(cx, network, Requester { user: from, via: Via::Peer { network, id } }, &pdu);
+            }
+            SsRelay::Answer { id, pdus } => {
+                if let Some(Requester { via: Via::Air(to), .. }) = self.relay.answered(network, id) {
+                    self.outputs
+                        .extend(pdus.into_iter().take(MOST_ANSWERS).map(|pdu| Output::Air { to, pdu }));
+                }
+            }
+            SsRelay::Assign { to, pdu } => {
+                if to.mni == network
+                    && let Some(to) = cx.roster.address(to)
+                {
+                    self.outputs.push_back(Output::Air { to, pdu });
+                }
+            }
+            SsRelay::Acknowledge { from, pdu } => {
+                if vouches_for(cx, network, from)
+                    && let Ok(reply) = SsUplink::from_bits(&pdu)
+                {
+                    self.take_reply(cx, Requester { user: from, via: Via::Peer { network, id: 0 } }, &reply);
+                }
+            }
+        }
+    }
+
+    /// The link to `network` is down, or there is none.
+    pub fn peer_lost(&mut self, network: Mni) {
+        for (requester, failure) in self.relay.lose(network) {
+            self.answer(requester, [failure]);
+        }
+    }
+
+    /// One of our subscribers has registered, here or abroad, or a handset here has attached to groups.
+    /// A group's assignment is repeated for each newcomer, since we do not know who has heard it.
+    pub fn attached(&mut self, cx: &mut Context<'_>, user: Tsi) {
+        self.distribution.attached(cx, user);
+    }
+
+    /// A handset has had an [`Output::Assign`].
+    pub fn reached(&mut self, service: Supplementary, handset: Ssi) {
+        let target = Target { service, ssi: handset };
+        if self.distribution.reached(target) {
+            self.delivered(target);
         }
     }
 
     /// The operator's changes. With `assign`, each service that they touch is also assigned to its
     /// users, who acknowledge if it is `Some(true)`. `None` if too much already waits for the disk.
     pub fn submit(&mut self, mut changes: Vec<Change>, assign: Option<bool>) -> Option<Ticket> {
-        let assignment = assign.map(|acknowledge| Assignment::new(self.edition, acknowledge));
-        let mut touched: Vec<(SsiRange, Supplementary)> = Vec::new();
-        for change in changes.iter().filter(|_| assign.is_some()) {
-            match change {
-                Change::Define(made) => touched.extend(Supplementary::of(made.facet).map(|s| (made.ids, s))),
-                Change::Reset(ids) => touched.extend(Supplementary::ALL.map(|service| (*ids, service))),
-                Change::Assign(..) => {}
+        if !self.commits.has_room() {
+            return None;
+        }
+        if let Some(acknowledge) = assign {
+            let assignment = Some(Assignment::new(self.edition, acknowledge));
+            for (ids, service) in services_touched(&changes) {
+                changes.push(Change::Assign(service, ids, assignment));
             }
         }
-        touched.sort();
-        touched.dedup();
-        changes.extend(touched.into_iter().map(|(ids, service)| Change::Assign(service, ids, assignment)));
-        self.has_room().then(|| self.commit(changes, None))
+        Some(self.commit(changes, None))
     }
 
     /// The store's word on an [`Output::Commit`]. Only now do the changes act (rule P7).
     pub fn committed(&mut self, cx: &mut Context<'_>, ticket: Ticket, durable: bool) {
-        let Some(Uncommitted { changes, request }) = self.uncommitted.remove(&ticket) else { return };
-        if let Some(request) = request {
-            self.conclude(request, durable);
+        let Some(Commit { changes, request }) = self.commits.finish(ticket) else { return };
+        if let Some(mut decision) = request {
+            if !durable {
+                decision.fail();
+            }
+            self.conclude(&decision);
         }
-        let mut changed = None;
-        for change in changes.into_iter().filter(|_| durable) {
+        if !durable {
+            return;
+        }
+        let mut last_changed = None;
+        for change in changes {
             if let Change::Define(Definition { ids, .. }) | Change::Reset(ids) = change
-                && changed.replace(ids) != Some(ids)
+                && last_changed.replace(ids) != Some(ids)
             {
                 self.outputs.push_back(Output::Changed(ids));
             }
@@ -177,8 +189,70 @@ impl Management {
 
     /// Runs the timers, and sends the next assignment that is due.
     pub fn tick(&mut self, cx: &mut Context<'_>) {
-        self.expire_relayed(cx.now);
-        self.distribute(cx);
+        for (requester, failure) in self.relay.expire(cx.now) {
+            self.answer(requester, [failure]);
+        }
+        if let Some(sending) = self.distribution.next(cx) {
+            self.outputs.extend(sending.outputs);
+            if let Some(target) = sending.delivered {
+                self.delivered(target);
+            }
+        }
+    }
+
+    /// Hands each network its share of a request that a handset addressed to the network `addressed`.
+    fn route(&mut self, cx: &Context<'_>, requester: Requester, addressed: Mni, request: &Request) {
+        for (network, share) in relay::shares(request, addressed, self.authority.home) {
+            if network == self.authority.home {
+                self.carry_out(cx, requester, share);
+            } else if let Some(message) = self.relay.forward(network, requester, share.clone(), cx.now) {
+                self.outputs.push_back(Output::Peer(network, message));
+            } else {
+                self.answer(requester, [share.failure()]);
+            }
+        }
+    }
+
+    /// A request that `network` has brought to us as the home of its identities.
+    fn serve_peer(&mut self, cx: &Context<'_>, network: Mni, requester: Requester, bits: &SsBits) {
+        let Ok(pdu) = SsUplink::from_bits(bits) else { return self.refuse(requester, bits) };
+        let Ok(request) = Request::try_from(pdu) else { return };
+        let is_ours =
+            request.users().written().iter().all(|user| user.extension == Some(self.authority.home));
+        if !is_ours || !vouches_for(cx, network, requester.user) {
+            return self.answer(requester, [request.failure()]);
+        }
+        if request.service().is_proprietary() {
+            self.distribution.proprietary_used(cx, requester.user);
+        }
+        self.carry_out(cx, requester, request);
+    }
+
+    /// A request about our own identities.
+    fn carry_out(&mut self, cx: &Context<'_>, requester: Requester, request: Request) {
+        let Some(ranges) = ranges(request.users()) else {
+            return self.answer(requester, [request.rejection(requester.user)]);
+        };
+        if let Request::Interrogate(_) = request {
+            let answers =
+                interrogation::answers(self.authority, cx, &self.distribution, requester, &request, &ranges);
+            return self.answer(requester, answers);
+        }
+        let mut decision = Decision::new(self.authority, cx.directory, requester, request, &ranges);
+        let changes = decision.changes();
+        if changes.is_empty() || !self.commits.has_room() || cx.directory.defined_runs() >= MOST_DEFINED_RUNS
+        {
+            decision.fail();
+            self.conclude(&decision);
+        } else {
+            self.commit(changes, Some(decision));
+        }
+    }
+
+    fn commit(&mut self, changes: Vec<Change>, request: Option<Decision>) -> Ticket {
+        let ticket = self.commits.begin(Commit { changes: changes.clone(), request });
+        self.outputs.push_back(Output::Commit(ticket, changes));
+        ticket
     }
 
     fn apply(&mut self, cx: &mut Context<'_>, change: Change) {
@@ -191,39 +265,58 @@ impl Management {
         }
     }
 
-    pub(super) fn has_room(&self) -> bool {
-        self.uncommitted.len() < Self::MOST_UNCOMMITTED
+    /// Takes a user's answer to an assignment. False if none of ours was waiting for it.
+    fn take_reply(&mut self, cx: &Context<'_>, from: Requester, pdu: &SsUplink) -> bool {
+        let reply = self.distribution.acknowledged(cx.roster, from, pdu);
+        if let Some(Reply::Accepted(target)) = reply {
+            self.delivered(target);
+        }
+        reply.is_some()
     }
 
-    pub(super) fn commit(&mut self, changes: Vec<Change>, request: Option<Decided>) -> Ticket {
-        let ticket = self.record(changes.clone());
-        self.uncommitted.insert(ticket, Uncommitted { changes, request });
-        ticket
-    }
-
-    /// Stores what has already happened.
-    pub(super) fn record(&mut self, changes: Vec<Change>) -> Ticket {
-        self.tickets += 1;
-        self.outputs.push_back(Output::Commit(Ticket(self.tickets), changes));
-        Ticket(self.tickets)
-    }
-
-    /// Whether a new assignment of `service` to `ssi` is on its way to the disk.
-    pub(super) fn is_reassigning(&self, service: Supplementary, ssi: Ssi) -> bool {
-        let mut changes = self.uncommitted.values().flat_map(|waiting| &waiting.changes);
-        changes
-            .any(|change| matches!(change, Change::Assign(s, ids, _) if *s == service && ids.contains(ssi)))
-    }
-
-    pub(super) fn answer(&mut self, to: Requester, pdus: impl IntoIterator<Item = SsDownlink>) {
-        let pdus = pdus.into_iter().filter_map(|pdu| pdu.to_bits().ok());
-        match to.via {
-            Via::Air(to) => self.outputs.extend(pdus.map(|pdu| Output::Air { to, pdu })),
-            Via::Peer(network, id) => self.send_peer(network, SsRelay::Answer { id, pdus: pdus.collect() }),
+    fn delivered(&mut self, target: Target) {
+        // A newer assignment goes to the disk before this note would, and must stay pending there.
+        if !self.commits.is_reassigning(target.service, target.ssi)
+            && let Some(note) = self.distribution.mark_delivered(target)
+        {
+            self.outputs.push_back(Output::Commit(self.commits.next_ticket(), vec![note]));
         }
     }
 
-    pub(super) fn send_peer(&mut self, network: Mni, message: SsRelay) {
-        self.outputs.push_back(Output::Peer(network, message));
+    fn conclude(&mut self, decision: &Decision) {
+        self.answer(decision.requester(), decision.answers(self.authority.home));
     }
+
+    /// Answers a PDU that cannot be read (rule W5).
+    fn refuse(&mut self, requester: Requester, pdu: &SsBits) {
+        self.answer(requester, Refusal::answering(pdu).map(SsDownlink::from));
+    }
+
+    fn answer(&mut self, to: Requester, pdus: impl IntoIterator<Item = SsDownlink>) {
+        let pdus = pdus.into_iter().filter_map(|pdu| pdu.to_bits().ok());
+        match to.via {
+            Via::Air(to) => self.outputs.extend(pdus.map(|pdu| Output::Air { to, pdu })),
+            Via::Peer { network, id } => {
+                self.outputs.push_back(Output::Peer(network, SsRelay::Answer { id, pdus: pdus.collect() }));
+            }
+        }
+    }
+}
+
+/// A network speaks for its own subscribers, and for ours while they are registered there.
+fn vouches_for(cx: &Context<'_>, network: Mni, user: Tsi) -> bool {
+    user.mni == network || cx.roster.locate(user) == Location::Network(network)
+}
+
+/// The services whose definitions `changes` alter, with the identities concerned.
+fn services_touched(changes: &[Change]) -> BTreeSet<(SsiRange, Supplementary)> {
+    let mut touched = BTreeSet::new();
+    for change in changes {
+        match change {
+            Change::Define(made) => touched.extend(Supplementary::of(made.facet).map(|s| (made.ids, s))),
+            Change::Reset(ids) => touched.extend(Supplementary::ALL.map(|service| (*ids, service))),
+            Change::Assign(..) => {}
+        }
+    }
+    touched
 }

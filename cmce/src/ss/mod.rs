@@ -9,17 +9,34 @@
 //!              |                                              `-> ASSIGN, now or at the next registration
 //!              `-> identities of another network -> Output::Peer -> its answer, or "ISI problem"
 //! ```
+//!
+//! [`Management`] owns the parts below. They return what they have decided, and only it acts on that.
+//!
+//! | Part | Decides |
+//! |---|---|
+//! | `relay` | which network each identity of a request belongs to, and when to give up on one |
+//! | `definition` | what a DEFINE or WITHDRAW changes, and its result for each identity |
+//! | `interrogation` | the answers to an INTERROGATE |
+//! | `commits` | which changes wait for the disk |
+//! | `distribution` | whose assignment is sent next, and whether it has arrived |
+//! | `assignment` | the PDUs of one assignment, and where they go |
 
+mod assignment;
+mod commits;
+mod definition;
 mod distribution;
+mod interface;
+mod interrogation;
 mod management;
 mod outcomes;
 mod pdu;
 mod relay;
 mod requests;
 mod services;
+#[cfg(test)]
+mod testing;
 
-pub use distribution::Assignment;
-pub use management::{Change, Context, Management, Output, Ticket};
+pub use interface::{Assignment, Change, Context, Output, SsRelay, Ticket};
+pub use management::Management;
 pub use pdu::*;
-pub use relay::SsRelay;
 pub use services::Supplementary;

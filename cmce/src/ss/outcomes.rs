@@ -2,7 +2,7 @@
 
 use clearway_air::{Mni, Ssi, SsiRange};
 
-use super::{Identities, Identity};
+use super::pdu::{Identities, Identity};
 
 /// A range is cut into this many runs at most, so that no request can fill the control channel.
 pub(super) const MOST_RUNS: usize = 32;

@@ -1,69 +1,42 @@
-//! Takes requests to the home network of their identities, and brings its answers and assignments
-//! back: FE25, which the 1996 edition calls FE4 (EN 300 392-9, clauses 9 and 11).
+//! Takes requests to the home network of their identities, and waits for its answers: FE25, which the
+//! 1996 edition calls FE4 (EN 300 392-9, clauses 9 and 11).
 
 use std::collections::BTreeMap;
 
-use clearway_air::{Location, Mni, SlotTime, Tsi};
-use serde::{Deserialize, Serialize};
+use clearway_air::{Mni, SlotTime};
 
-use super::management::{Requester, Via};
-use super::{Context, DefinitionResult, Identities, Identity, Management, Output, Reason, Refusal, SsUplink};
-use crate::pdu::SsBits;
+use super::interface::{Requester, SsRelay};
+use super::pdu::{Identities, Identity, Reason, Refusal, SsDownlink, SsUplink};
+use super::requests::Request;
 
 /// How long a home network has to answer.
 const PATIENCE_SECONDS: f64 = 5.0;
-const MOST_RELAYED: usize = 256;
+const MOST_WAITING: usize = 256;
 
-/// What the managements of two networks tell each other. Identities in the PDUs have their network.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum SsRelay {
-    Request {
-        id: u32,
-        from: Tsi,
-        pdu: SsBits,
-    },
-    Answer {
-        id: u32,
-        pdus: Vec<SsBits>,
-    },
-    /// For one of the sender's subscribers or groups.
-    Assign {
-        to: Tsi,
-        pdu: SsBits,
-    },
-    Acknowledge {
-        from: Tsi,
-        pdu: SsBits,
-    },
-}
-
-#[derive(Debug)]
-struct Waiting {
-    network: Mni,
-    requester: Requester,
-    request: SsUplink,
-    deadline: SlotTime,
-}
-
-#[derive(Debug, Default)]
-pub(super) struct Relayed {
-    waiting: BTreeMap<u32, Waiting>,
-    last_id: u32,
+/// Each network's share of a request that a handset has addressed to the network `addressed`. The
+/// identities of a share that leaves `home` all name their network.
+pub(super) fn shares(request: &Request, addressed: Mni, home: Mni) -> Vec<(Mni, Request)> {
+    let mut shares = Vec::new();
+    for (network, users) in by_network(request.users(), addressed) {
+        let users = if network == home { users } else { with_extensions(users, network) };
+        shares.push((network, request.about(users)));
+    }
+    shares
 }
 
 /// The identities by home network. A range is of the network of its first.
 fn by_network(users: &Identities, addressed: Mni) -> Vec<(Mni, Identities)> {
-    let home = |user: &Identity| user.tsi(addressed).mni;
-    let Some(list) =
-        (if let Identities::List(list) = users { Some(list) } else { None }).filter(|l| !l.is_empty())
-    else {
-        return vec![(users.written().first().map_or(addressed, home), users.clone())];
-    };
-    let mut lists: BTreeMap<Mni, Vec<Identity>> = BTreeMap::new();
-    list.iter().for_each(|user| lists.entry(home(user)).or_default().push(*user));
-    lists.into_iter().map(|(network, list)| (network, Identities::List(list))).collect()
+    match users {
+        Identities::Range(first, _) => vec![(first.tsi(addressed).mni, users.clone())],
+        Identities::List(list) if list.is_empty() => vec![(addressed, users.clone())],
+        Identities::List(list) => {
+            let mut lists: BTreeMap<Mni, Vec<Identity>> = BTreeMap::new();
+            for &user in list {
+                lists.entry(user.tsi(addressed).mni).or_default().push(user);
+            }
+            lists.into_iter().map(|(network, list)| (network, Identities::List(list))).collect()
+        }
+    }
 }
 
 fn with_extensions(users: Identities, network: Mni) -> Identities {
@@ -74,106 +47,127 @@ fn with_extensions(users: Identities, network: Mni) -> Identities {
     }
 }
 
-impl Management {
-    pub fn handle_peer(&mut self, cx: &mut Context<'_>, network: Mni, message: SsRelay) {
-        // A network speaks for its own subscribers, and for ours while they are registered there.
-        let vouched = |user: Tsi| user.mni == network || cx.roster.locate(user) == Location::Network(network);
-        match message {
-            SsRelay::Request { id, from, pdu } => {
-                let requester = Requester { user: from, via: Via::Peer(network, id) };
-                let Ok(mut request) = SsUplink::from_bits(&pdu) else {
-                    return self.answer(requester, Refusal::answering(&pdu).map(Into::into));
-                };
-                let Some((service, users)) = request.subject() else { return };
-                let ours = users.written().iter().all(|user| user.extension == Some(self.home));
-                if !ours || !vouched(from) {
-                    return self.fail(requester, request);
-                }
-                if service.is_proprietary() {
-                    self.proprietary_used(cx, from);
-                }
-                self.carry_out(cx, requester, request);
-            }
-            SsRelay::Answer { id, pdus } => {
-                if self.relayed.waiting.get(&id).is_some_and(|waiting| waiting.network == network)
-                    && let Some(Waiting { requester: Requester { via: Via::Air(to), .. }, .. }) =
-                        self.relayed.waiting.remove(&id)
-                {
-                    let most = 2 * super::outcomes::MOST_RUNS + 2;
-                    self.outputs.extend(pdus.into_iter().take(most).map(|pdu| Output::Air { to, pdu }));
-                }
-            }
-            SsRelay::Assign { to, pdu } => {
-                let address = cx.roster.address(to).filter(|_| to.mni == network);
-                self.outputs.extend(address.map(|to| Output::Air { to, pdu }));
-            }
-            SsRelay::Acknowledge { from, pdu } => {
-                if let Some(pdu) = SsUplink::from_bits(&pdu).ok().filter(|_| vouched(from)) {
-                    self.acknowledged(cx, Requester { user: from, via: Via::Peer(network, 0) }, &pdu);
-                }
-            }
-        }
-    }
+#[derive(Debug)]
+struct Waiting {
+    network: Mni,
+    requester: Requester,
+    request: Request,
+    deadline: SlotTime,
+}
 
-    /// The link to `network` is down, or there is none.
-    pub fn peer_lost(&mut self, network: Mni) {
-        self.give_up(|waiting| waiting.network == network);
-    }
+/// The requests that other networks have yet to answer.
+#[derive(Debug, Default)]
+pub(super) struct Relay {
+    waiting: BTreeMap<u32, Waiting>,
+    last_id: u32,
+}
 
-    pub(super) fn expire_relayed(&mut self, now: SlotTime) {
-        self.give_up(|waiting| waiting.deadline <= now);
-    }
-
-    /// Hands each network its share of a request that a handset addressed to network `addressed`.
-    pub(super) fn route(
+impl Relay {
+    /// The message that takes `request` to `network`; `None` if it no longer fits a PDU, or too many
+    /// are waiting.
+    pub fn forward(
         &mut self,
-        cx: &mut Context<'_>,
+        network: Mni,
         requester: Requester,
-        addressed: Mni,
-        mut whole: SsUplink,
-    ) {
-        let Some((_, users)) = whole.subject() else { return };
-        for (network, share) in by_network(&users.clone(), addressed) {
-            let mut request = whole.clone();
-            if let Some((_, users)) = request.subject() {
-                *users = if network == self.home { share } else { with_extensions(share, network) };
-            }
-            if network == self.home {
-                self.carry_out(cx, requester, request);
-            } else if let Some(pdu) =
-                request.to_bits().ok().filter(|_| self.relayed.waiting.len() < MOST_RELAYED)
-            {
-                let id = self.relayed.last_id.wrapping_add(1);
-                let deadline = cx.now + SlotTime::slots(PATIENCE_SECONDS);
-                self.relayed.last_id = id;
-                self.relayed.waiting.insert(id, Waiting { network, requester, request, deadline });
-                self.send_peer(network, SsRelay::Request { id, from: requester.user, pdu });
-            } else {
-                self.fail(requester, request);
-            }
+        request: Request,
+        now: SlotTime,
+    ) -> Option<SsRelay> {
+        if self.waiting.len() >= MOST_WAITING {
+            return None;
         }
+        let pdu = SsUplink::from(request.clone()).to_bits().ok()?;
+        self.last_id = self.last_id.wrapping_add(1);
+        let deadline = now + SlotTime::slots(PATIENCE_SECONDS);
+        self.waiting.insert(self.last_id, Waiting { network, requester, request, deadline });
+        Some(SsRelay::Request { id: self.last_id, from: requester.user, pdu })
     }
 
-    fn give_up(&mut self, lost: impl Fn(&Waiting) -> bool) {
-        while let Some(id) =
-            self.relayed.waiting.iter().find_map(|(&id, waiting)| lost(waiting).then_some(id))
-            && let Some(Waiting { requester, request, .. }) = self.relayed.waiting.remove(&id)
-        {
-            match request.service().filter(|service| !service.is_1996()) {
-                Some(service) => {
-                    self.answer(
-                        requester,
-                        [Refusal { ss_type: service.ss_type(), reason: Reason::IsiProblem }.into()],
-                    );
-                }
-                // That edition has no "ISI problem".
-                None => self.fail(requester, request),
-            }
+    /// Whom the answer `id` of `network` is for; `None` if that network was not asked.
+    pub fn answered(&mut self, network: Mni, id: u32) -> Option<Requester> {
+        if self.waiting.get(&id)?.network != network {
+            return None;
         }
+        self.waiting.remove(&id).map(|waiting| waiting.requester)
     }
 
-    fn fail(&mut self, requester: Requester, mut request: SsUplink) {
-        let users = request.subject().map(|(_, users)| users.clone()).unwrap_or_default();
-        self.answer(requester, request.acknowledgement(users, DefinitionResult::Failed));
+    /// The failures to send for the requests that went to `network`, whose link is down.
+    pub fn lose(&mut self, network: Mni) -> Vec<(Requester, SsDownlink)> {
+        self.give_up(|waiting| waiting.network == network)
+    }
+
+    /// The failures to send for the requests that have waited too long.
+    pub fn expire(&mut self, now: SlotTime) -> Vec<(Requester, SsDownlink)> {
+        self.give_up(|waiting| waiting.deadline <= now)
+    }
+
+    fn give_up(&mut self, is_lost: impl Fn(&Waiting) -> bool) -> Vec<(Requester, SsDownlink)> {
+        let mut failures = Vec::new();
+        self.waiting.retain(|_, waiting| {
+            if is_lost(waiting) {
+                failures.push((waiting.requester, isi_problem(&waiting.request)));
+            }
+            !is_lost(waiting)
+        });
+        failures
+    }
+}
+
+/// The 1996 edition has no "ISI problem", and says "request failed".
+fn isi_problem(request: &Request) -> SsDownlink {
+    if request.service().is_1996() {
+        return request.failure();
+    }
+    Refusal { ss_type: request.service().ss_type(), reason: Reason::IsiProblem }.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use clearway_air::{Edition, Ssi, Tsi};
+
+    use super::*;
+    use crate::ss::pdu::{Define, SsService};
+    use crate::ss::testing::*;
+
+    const FOREIGNER: Tsi = Tsi { mni: ABROAD, ssi: Ssi(7) };
+
+    fn request(service: SsService) -> Request {
+        Request::Define(Define { service, ..define(Identities::one(FOREIGNER), 13) })
+    }
+
+    #[test]
+    fn a_list_is_split_by_network_and_names_the_network_that_it_goes_to() {
+        let mixed = Identities::List(vec![Ssi(7).into(), tsi(101).into()]);
+        let shares = shares(&Request::Define(define(mixed, 13)), ABROAD, HOME);
+        let users: Vec<_> = shares.iter().map(|(network, share)| (*network, share.users().clone())).collect();
+        assert_eq!(users, [(HOME, Identities::one(tsi(101))), (ABROAD, Identities::one(FOREIGNER))]);
+    }
+
+    #[test]
+    fn only_the_network_that_was_asked_answers_and_only_once() {
+        let mut relay = Relay::default();
+        let message = relay.forward(ABROAD, on_air(BOSS), request(PPC), SlotTime(0));
+        let Some(SsRelay::Request { id, .. }) = message else { panic!("{message:?}") };
+        let answers = [HOME, ABROAD, ABROAD].map(|network| relay.answered(network, id));
+        assert_eq!(answers, [None, Some(on_air(BOSS)), None]);
+    }
+
+    #[test]
+    fn silence_or_a_lost_link_fails_a_request_in_its_own_edition() {
+        let mut relay = Relay::default();
+        let old = request(SsService::Ppc(Edition::Of1996));
+        relay.forward(ABROAD, on_air(BOSS), request(PPC), SlotTime(0));
+        relay.forward(ABROAD, on_air(101), old.clone(), SlotTime(100));
+        assert_eq!(relay.lose(HOME), []);
+        let refusal = Refusal { ss_type: 16, reason: Reason::IsiProblem }.into();
+        assert_eq!(relay.expire(SlotTime(SlotTime::slots(PATIENCE_SECONDS))), [(on_air(BOSS), refusal)]);
+        assert_eq!(relay.lose(ABROAD), [(on_air(101), old.failure())]);
+    }
+
+    #[test]
+    fn the_waiting_requests_are_bounded() {
+        let mut relay = Relay::default();
+        let forwarded =
+            (0..300).filter_map(|_| relay.forward(ABROAD, on_air(BOSS), request(PPC), SlotTime(0)));
+        assert_eq!(forwarded.count(), MOST_WAITING);
     }
 }
