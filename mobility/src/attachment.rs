@@ -1,14 +1,14 @@
-//! Attachment and detachment of groups (16.8, annex G).
+//! Decides on the attachment and detachment of groups (16.8, annex G).
 
-use clearway_air::sap::Address;
-use clearway_air::{Roster, Ssi, Tsi};
+use clearway_air::{Mni, Roster, Ssi, Tsi};
 
-use crate::entity::{Event, Mobility, Sender, Subscriptions};
+use crate::interface::Subscriptions;
 use crate::pdu::{
     DAttachDetach, DAttachDetachAck, DetachReason, GroupAddress, GroupDownlink, GroupGrant, GroupRequest,
-    GroupUplink, UAttachDetach,
+    GroupUplink,
 };
-use crate::register::Registration;
+use crate::register::{Register, Registration};
+use crate::settings::Settings;
 
 /// Some handsets lose an answer that lists a dozen groups. A longer one names only what it must:
 /// a group that is not listed is accepted (R13, R14).
@@ -16,163 +16,201 @@ const MOST_LISTED: usize = 8;
 /// As many of the longest entries as one element holds.
 const MOST_IN_ELEMENT: usize = 25;
 
-impl Mobility {
-    pub(crate) fn attach_detach(
-        &mut self,
-        sender: Sender,
-        request: &UAttachDetach,
-        subscriptions: &dyn Subscriptions,
-    ) {
-        let registration = match sender.address {
-            Address::Ssi(ssi) => self.register.present(ssi).cloned(),
-            Address::Ussi(_) => None,
-        };
-        let (all_accepted, groups) = match registration {
-            Some(registration) if request.group_report => return self.report_groups(sender, &registration),
-            Some(mut registration) => {
-                let answer =
-                    self.change_groups(&mut registration, request.replace, &request.groups, subscriptions);
-                self.replace(registration.ssi, Some(registration), subscriptions);
-                answer
-            }
-            None => (
-                false,
-                request.groups.iter().map(|asked| refusal(asked.address, DetachReason::Temporary1)).collect(),
-            ),
-        };
-        self.answer(sender, DAttachDetachAck { all_accepted, groups, ..DAttachDetachAck::default() });
-    }
+/// How a handset's requests have fared.
+#[derive(Debug, Default)]
+pub(crate) struct Amended {
+    /// The list to answer with.
+    pub answers: Vec<GroupDownlink>,
+    pub refused: Vec<Tsi>,
+}
 
-    /// Carries out a handset's requests; returns whether all were accepted, and the list to answer with.
-    pub(crate) fn change_groups(
-        &mut self,
-        registration: &mut Registration,
-        replace: bool,
-        requests: &[GroupUplink],
-        subscriptions: &dyn Subscriptions,
-    ) -> (bool, Vec<GroupDownlink>) {
-        if replace {
-            registration.groups.clear();
-        }
-        let mut answers = Vec::new();
-        for &GroupUplink { request, address } in requests {
-            let group = self.group_identity(address);
-            let GroupRequest::Attach { class_of_usage } = request else {
-                self.register.address(group).and_then(|ssi| registration.groups.remove(&ssi));
-                continue;
-            };
-            answers.push(match self.admit_to_group(registration, group, subscriptions) {
-                Ok(ssi) => {
-                    // Every handset hears the broadcast address, but some ask for it all the same.
-                    if ssi != Ssi::ALL {
-                        registration.groups.insert(ssi, class_of_usage);
-                    }
-                    let granted = self.attachment(ssi, class_of_usage);
-                    // An alias is answered as it was asked for (16.8.7).
-                    let by_alias = matches!(address, GroupAddress::Visitor { .. });
-                    GroupDownlink { address: if by_alias { address } else { granted.address }, ..granted }
+/// Carries out a handset's requests on a copy of its `registration`. Changes nothing in `register` but
+/// the aliases of other networks' groups.
+pub(crate) fn amend(
+    settings: &Settings,
+    register: &mut Register,
+    registration: &mut Registration,
+    requests: &[GroupUplink],
+    subscriptions: &dyn Subscriptions,
+) -> Amended {
+    let mut amended = Amended::default();
+    for &GroupUplink { request, address } in requests {
+        let group = identity(register, address);
+        let GroupRequest::Attach { class_of_usage } = request else {
+            if let Some(ssi) = register.address(group) {
+                registration.groups.remove(&ssi);
+            }
+            continue;
+        };
+        match admit(settings.mni, register, registration, group, subscriptions) {
+            Ok(ssi) => {
+                // Every handset hears the broadcast address, but some ask for it all the same.
+                if ssi != Ssi::ALL {
+                    registration.groups.insert(ssi, class_of_usage);
                 }
-                Err(reason) => {
-                    self.emit(Event::GroupRefused { handset: registration.handset, group });
-                    refusal(address, reason)
+                let mut granted = grant(settings, register, ssi, class_of_usage);
+                // An alias is answered as it was asked for (16.8.7).
+                if matches!(address, GroupAddress::Visitor { .. }) {
+                    granted.address = address;
                 }
-            });
-        }
-        let refused = |answer: &GroupDownlink| matches!(answer.grant, GroupGrant::Detach { .. });
-        let all_accepted = !answers.iter().any(refused);
-        if answers.len() > MOST_LISTED {
-            answers.retain(|answer| refused(answer) || matches!(answer.address, GroupAddress::Alias { .. }));
-        }
-        if answers.iter().any(|answer| !matches!(answer.address, GroupAddress::Gssi { .. })) {
-            answers.truncate(MOST_IN_ELEMENT);
-        }
-        (all_accepted, answers)
-    }
-
-    fn group_identity(&self, address: GroupAddress) -> Tsi {
-        match address {
-            GroupAddress::Gtsi { gssi, extension } | GroupAddress::Alias { gssi, extension, .. } => {
-                Tsi { mni: extension, ssi: gssi }
+                amended.answers.push(granted);
             }
-            GroupAddress::Gssi { gssi: ssi } | GroupAddress::Visitor { vgssi: ssi } => {
-                self.register.identity(ssi)
+            Err(reason) => {
+                amended.refused.push(group);
+                amended.answers.push(refusal(address, reason));
             }
         }
     }
+    shorten(&mut amended.answers);
+    amended
+}
 
-    /// The group's air address. Another network's group is accepted on trust: its home has it
-    /// detached again if it does not agree.
-    fn admit_to_group(
-        &mut self,
-        registration: &Registration,
-        group: Tsi,
-        subscriptions: &dyn Subscriptions,
-    ) -> Result<Ssi, DetachReason> {
-        if !self.register.has_room_for_group(registration) {
-            Err(DetachReason::Temporary1)
-        } else if group.mni != self.settings.mni {
-            let reachable = self.register.linked.contains(&group.mni);
-            let alias =
-                reachable.then(|| self.register.alias(group, None, |ssi| subscriptions.is_listed(ssi)));
-            alias.flatten().ok_or(DetachReason::Temporary1)
-        } else if group.ssi == Ssi::ALL {
-            Ok(Ssi::ALL)
-        } else if !subscriptions.is_group(group.ssi) || self.register.present(group.ssi).is_some() {
-            Err(DetachReason::UnknownGroup)
-        } else if subscriptions.may_attach(registration.handset, group.ssi) {
-            Ok(group.ssi)
-        } else {
-            // Not "permanent": the operator may yet make it a member.
-            Err(DetachReason::Temporary1)
-        }
+/// Leaves out of a long list what the handset takes for granted.
+fn shorten(answers: &mut Vec<GroupDownlink>) {
+    if answers.len() > MOST_LISTED {
+        answers.retain(|answer| {
+            matches!(answer.grant, GroupGrant::Detach { .. })
+                || matches!(answer.address, GroupAddress::Alias { .. })
+        });
     }
+    if answers.iter().any(|answer| !matches!(answer.address, GroupAddress::Gssi { .. })) {
+        answers.truncate(MOST_IN_ELEMENT);
+    }
+}
 
-    fn attachment(&self, ssi: Ssi, class_of_usage: u8) -> GroupDownlink {
-        let address = match self.register.identity(ssi) {
-            Tsi { mni, .. } if mni == self.settings.mni => ssi.into(),
-            Tsi { mni, ssi: gssi } => GroupAddress::Alias { gssi, extension: mni, vgssi: ssi },
-        };
-        GroupDownlink {
-            grant: GroupGrant::Attach { lifetime: self.settings.group_lifetime, class_of_usage },
-            address,
+fn identity(register: &Register, address: GroupAddress) -> Tsi {
+    match address {
+        GroupAddress::Gtsi { gssi, extension } | GroupAddress::Alias { gssi, extension, .. } => {
+            Tsi { mni: extension, ssi: gssi }
         }
+        GroupAddress::Gssi { gssi: ssi } | GroupAddress::Visitor { vgssi: ssi } => register.identity(ssi),
     }
+}
 
-    /// 16.8.4: the first PDU replaces the handset's groups, the others amend them.
-    fn report_groups(&mut self, sender: Sender, registration: &Registration) {
-        let all: Vec<_> =
-            registration.groups.iter().map(|(&ssi, &class)| self.attachment(ssi, class)).collect();
-        let parts = all.len().div_ceil(MOST_LISTED).max(1);
-        for part in 0..parts {
-            let groups = all.iter().copied().skip(part * MOST_LISTED).take(MOST_LISTED).collect();
-            let report_complete = (part + 1 == parts).then_some(true);
-            self.answer(
-                sender,
-                DAttachDetach { replace: part == 0, report_complete, groups, ..Default::default() },
-            );
+/// The group's air address. Another network's group is accepted on trust: its home has it detached
+/// again if it does not agree.
+fn admit(
+    home: Mni,
+    register: &mut Register,
+    registration: &Registration,
+    group: Tsi,
+    subscriptions: &dyn Subscriptions,
+) -> Result<Ssi, DetachReason> {
+    if !register.has_room_for_group(registration) {
+        Err(DetachReason::Temporary1)
+    } else if group.mni != home {
+        if !register.is_linked(group.mni) {
+            return Err(DetachReason::Temporary1);
         }
+        register.alias(group, None, |ssi| subscriptions.is_listed(ssi)).ok_or(DetachReason::Temporary1)
+    } else if group.ssi == Ssi::ALL {
+        Ok(Ssi::ALL)
+    } else if !subscriptions.is_group(group.ssi) || register.present(group.ssi).is_some() {
+        Err(DetachReason::UnknownGroup)
+    } else if subscriptions.may_attach(registration.handset, group.ssi) {
+        Ok(group.ssi)
+    } else {
+        // Not "permanent": the operator may yet make it a member.
+        Err(DetachReason::Temporary1)
     }
+}
 
-    /// Takes a group from a handset (16.8.1).
-    pub(crate) fn detach_group(&mut self, handset: Ssi, group: Tsi, subscriptions: &dyn Subscriptions) {
-        let Some(mut registration) = self.register.present(handset).cloned() else { return };
-        if self.register.address(group).and_then(|ssi| registration.groups.remove(&ssi)).is_none() {
-            return;
-        }
-        let address = match group.mni == self.settings.mni {
-            true => group.ssi.into(),
-            false => GroupAddress::Gtsi { gssi: group.ssi, extension: group.mni },
-        };
-        let detach =
-            DAttachDetach { groups: vec![refusal(address, DetachReason::Temporary1)], ..Default::default() };
-        for cell in self.register.location_area(registration.cell) {
-            self.answer(self.whereabouts(handset, cell, subscriptions), detach.clone());
-        }
-        self.emit(Event::GroupRefused { handset: registration.handset, group });
-        self.replace(handset, Some(registration), subscriptions);
-    }
+fn grant(settings: &Settings, register: &Register, ssi: Ssi, class_of_usage: u8) -> GroupDownlink {
+    let address = match register.identity(ssi) {
+        Tsi { mni, .. } if mni == settings.mni => ssi.into(),
+        Tsi { mni, ssi: gssi } => GroupAddress::Alias { gssi, extension: mni, vgssi: ssi },
+    };
+    GroupDownlink { grant: GroupGrant::Attach { lifetime: settings.group_lifetime, class_of_usage }, address }
 }
 
 fn refusal(address: GroupAddress, detach_reason: DetachReason) -> GroupDownlink {
     GroupDownlink { grant: GroupGrant::Detach { detach_reason }, address }
+}
+
+/// The answer to a handset that is not registered.
+pub(crate) fn refuse_all(requests: &[GroupUplink]) -> DAttachDetachAck {
+    let groups = requests.iter().map(|asked| refusal(asked.address, DetachReason::Temporary1)).collect();
+    DAttachDetachAck { all_accepted: false, groups, ..DAttachDetachAck::default() }
+}
+
+/// The answer to a request for a group report. The first PDU replaces the handset's groups, and the
+/// others amend them (16.8.4).
+pub(crate) fn report(
+    settings: &Settings,
+    register: &Register,
+    registration: &Registration,
+) -> Vec<DAttachDetach> {
+    let all: Vec<_> =
+        registration.groups.iter().map(|(&ssi, &class)| grant(settings, register, ssi, class)).collect();
+    let parts = all.len().div_ceil(MOST_LISTED).max(1);
+    let pdu = |part: usize| DAttachDetach {
+        replace: part == 0,
+        report_complete: (part + 1 == parts).then_some(true),
+        groups: all.iter().copied().skip(part * MOST_LISTED).take(MOST_LISTED).collect(),
+        ..Default::default()
+    };
+    (0..parts).map(pdu).collect()
+}
+
+/// The PDU that takes a group from a handset (16.8.1).
+pub(crate) fn detachment(home: Mni, group: Tsi) -> DAttachDetach {
+    let address = if group.mni == home {
+        group.ssi.into()
+    } else {
+        GroupAddress::Gtsi { gssi: group.ssi, extension: group.mni }
+    };
+    DAttachDetach { groups: vec![refusal(address, DetachReason::Temporary1)], ..Default::default() }
+}
+
+#[cfg(test)]
+mod tests {
+    use clearway_air::CellId;
+
+    use super::*;
+    use crate::testing::*;
+
+    fn attach(register: &mut Register, groups: &[GroupAddress]) -> (Registration, Amended) {
+        let request = |&address| GroupUplink { request: GroupRequest::Attach { class_of_usage: 4 }, address };
+        let requests: Vec<_> = groups.iter().map(request).collect();
+        let mut registration = Registration::new(tsi(101), Ssi(101), CellId(0));
+        let amended = amend(&settings(), register, &mut registration, &requests, &Listed);
+        (registration, amended)
+    }
+
+    #[test]
+    fn a_long_answer_lists_only_the_refusals() {
+        let groups: Vec<GroupAddress> =
+            (9001..9013).chain([CLOSED_GROUP, 5]).map(|ssi| Ssi(ssi).into()).collect();
+        let (registration, amended) = attach(&mut Register::new(&settings()), &groups);
+        assert_eq!((registration.groups.len(), amended.refused), (12, vec![tsi(CLOSED_GROUP), tsi(5)]));
+        assert_eq!(
+            amended.answers,
+            [refusal(groups[12], DetachReason::Temporary1), refusal(groups[13], DetachReason::UnknownGroup)]
+        );
+    }
+
+    #[test]
+    fn another_networks_group_gets_an_alias_only_while_its_home_is_linked() {
+        let mut register = Register::new(&settings());
+        let group = [GroupAddress::Gtsi { gssi: Ssi(9001), extension: ABROAD }];
+        assert_eq!(attach(&mut register, &group).1.refused.len(), 1);
+        register.set_linked(ABROAD, true);
+        let (registration, amended) = attach(&mut register, &group);
+        let alias = amended.answers[0].address.on_air().unwrap();
+        assert_eq!(register.identity(alias), Tsi { mni: ABROAD, ssi: Ssi(9001) });
+        assert!(registration.groups.contains_key(&alias));
+    }
+
+    #[test]
+    fn a_report_replaces_with_its_first_part_and_completes_with_its_last() {
+        let mut register = Register::new(&settings());
+        let mut parts = |count: u32| {
+            let groups: Vec<GroupAddress> = (0..count).map(|n| Ssi(9001 + n).into()).collect();
+            let (registration, _) = attach(&mut register, &groups);
+            let pdus = report(&settings(), &register, &registration);
+            pdus.iter().map(|pdu| (pdu.replace, pdu.groups.len(), pdu.report_complete)).collect::<Vec<_>>()
+        };
+        assert_eq!(parts(0), [(true, 0, Some(true))]);
+        assert_eq!(parts(9), [(true, 8, None), (false, 1, Some(true))]);
+    }
 }

@@ -1,4 +1,4 @@
-//! Handsets and groups of other networks (16.4.1.1 b, 16.8.7).
+//! The visitors whose home network has been asked about them (16.4.1.1 b, 16.8.7).
 //!
 //! ```text
 //! handset           visited network          home network
@@ -8,200 +8,134 @@
 //!    |<- ACCEPT -----------|--- Attachment ------->|   for each group, to the group's home
 //! ```
 
-use clearway_air::sap::Address;
-use clearway_air::{Mni, Profile, Roster, SlotTime, Ssi, Tsi};
-use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 
-use crate::entity::{Mobility, Output, Sender, Subscriptions};
-use crate::pdu::{DLocationUpdateProceeding, RejectCause, ULocationUpdateDemand};
+use clearway_air::sap::Address;
+use clearway_air::{SlotTime, Ssi, Tsi};
+
+use crate::interface::{Contact, Refusal};
+use crate::pdu::{RejectCause, ULocationUpdateDemand};
+use crate::register::Register;
+use crate::settings::Settings;
 
 /// Well inside the handset's T351.
 const HOME_ANSWERS_WITHIN: u64 = 3 * SlotTime::MULTIFRAME;
 const MOST_ARRIVALS: usize = 256;
 
-/// Between the mobility management of two networks.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum PeerMessage {
-    /// To its home: this subscriber is with us.
-    Migrate(Ssi),
-    /// From its home: it may stay, with this service profile.
-    Welcome(Ssi, Box<Profile>),
-    /// From its home: it may not stay, or it has turned up elsewhere.
-    Remove(Ssi),
-    /// To its home: it has gone.
-    Left(Ssi),
-    /// To a group's home.
-    Attachment { group: Ssi, user: Tsi, attached: bool },
-    /// From a group's home: this user may not be attached.
-    Detach { group: Ssi, user: Tsi },
-}
+const NOT_OFFERED: Refusal = Refusal {
+    cause: RejectCause::MIGRATION_NOT_SUPPORTED,
+    reason: "it belongs to another network; check its MCC and MNC",
+};
+const NO_LINK: Refusal =
+    Refusal { cause: RejectCause::NETWORK_FAILURE, reason: "there is no link to its home network" };
+const CROWDED: Refusal =
+    Refusal { cause: RejectCause::CONGESTION, reason: "too many handsets are migrating at once" };
+pub(crate) const HOME_SILENT: Refusal =
+    Refusal { cause: RejectCause::NETWORK_FAILURE, reason: "its home network does not answer" };
+pub(crate) const HOME_REFUSES: Refusal =
+    Refusal { cause: RejectCause::ITSI_UNKNOWN, reason: "its home network does not admit it" };
+pub(crate) const NO_ALIAS: Refusal =
+    Refusal { cause: RejectCause::CONGESTION, reason: "there is no alias left for it" };
 
-/// A visitor whose home has been asked.
+/// A visitor's demand, which waits for the word of its home.
 #[derive(Debug)]
 pub(crate) struct Arrival {
-    sender: Sender,
-    demand: ULocationUpdateDemand,
-    since: SlotTime,
+    pub visitor: Tsi,
+    pub contact: Contact,
+    pub demand: ULocationUpdateDemand,
 }
 
-impl Mobility {
-    pub(crate) fn arrive(&mut self, sender: Sender, visitor: Tsi, demand: &ULocationUpdateDemand) {
-        let (cause, reason) = if !self.settings.migration {
-            (RejectCause::MIGRATION_NOT_SUPPORTED, "it belongs to another network; check its MCC and MNC")
-        } else if !self.register.linked.contains(&visitor.mni) {
-            (RejectCause::NETWORK_FAILURE, "there is no link to its home network")
-        } else if self.arrivals.len() >= MOST_ARRIVALS {
-            (RejectCause::CONGESTION, "too many handsets are migrating at once")
-        } else {
-            self.arrivals.insert(visitor, Arrival { sender, demand: demand.clone(), since: self.now });
-            return self.tell(visitor.mni, PeerMessage::Migrate(visitor.ssi));
-        };
-        self.reject(sender, visitor, demand.update_type, cause, reason);
+impl Arrival {
+    /// After our restart a visitor comes under the alias that we gave it before.
+    pub fn former_alias(&self) -> Option<Ssi> {
+        match self.contact.address {
+            Address::Ssi(ssi) => Some(ssi),
+            Address::Ussi(_) => None,
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Arrivals {
+    /// Each with the time at which its home was asked.
+    waiting: BTreeMap<Tsi, (SlotTime, Arrival)>,
+}
+
+impl Arrivals {
+    /// Lets a visitor wait, if its home can be asked.
+    pub fn admit(
+        &mut self,
+        settings: &Settings,
+        register: &Register,
+        arrival: Arrival,
+        now: SlotTime,
+    ) -> Result<(), Refusal> {
+        if !settings.migration {
+            return Err(NOT_OFFERED);
+        }
+        if !register.is_linked(arrival.visitor.mni) {
+            return Err(NO_LINK);
+        }
+        if self.waiting.len() >= MOST_ARRIVALS {
+            return Err(CROWDED);
+        }
+        self.waiting.insert(arrival.visitor, (now, arrival));
+        Ok(())
     }
 
-    pub(crate) fn expire_arrivals(&mut self) {
-        let late =
-            self.arrivals.iter().filter(|(_, arrival)| self.now.since(arrival.since) > HOME_ANSWERS_WITHIN);
-        for visitor in late.map(|(&visitor, _)| visitor).collect::<Vec<_>>() {
-            self.turn_away(visitor, RejectCause::NETWORK_FAILURE, "its home network does not answer");
+    /// Ends the wait of `visitor`, whose home has answered.
+    pub fn take(&mut self, visitor: Tsi) -> Option<Arrival> {
+        self.waiting.remove(&visitor).map(|(_, arrival)| arrival)
+    }
+
+    /// Ends the wait of those whose home has not answered in time.
+    pub fn take_overdue(&mut self, now: SlotTime) -> Vec<Arrival> {
+        let overdue = self.waiting.iter().filter(|(_, (asked, _))| now.since(*asked) > HOME_ANSWERS_WITHIN);
+        let visitors: Vec<Tsi> = overdue.map(|(&visitor, _)| visitor).collect();
+        visitors.into_iter().filter_map(|visitor| self.take(visitor)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    fn arrival(ssi: u32) -> Arrival {
+        Arrival {
+            visitor: Tsi { mni: ABROAD, ssi: Ssi(ssi) },
+            contact: on_mcch(ssi),
+            demand: Default::default(),
         }
     }
 
-    fn turn_away(&mut self, visitor: Tsi, cause: RejectCause, reason: &str) {
-        if let Some(Arrival { sender, demand, .. }) = self.arrivals.remove(&visitor) {
-            self.reject(sender, visitor, demand.update_type, cause, reason);
-        }
+    fn linked() -> Register {
+        let mut register = Register::new(&settings());
+        register.set_linked(ABROAD, true);
+        register
     }
 
-    /// `from` must be a network that is linked.
-    pub fn handle_peer(&mut self, from: Mni, message: PeerMessage, subscriptions: &dyn Subscriptions) {
-        match message {
-            PeerMessage::Migrate(ssi)
-                if subscriptions.may_register(ssi) && self.register.has_room_abroad() =>
-            {
-                self.deregister(ssi, "it has migrated", subscriptions);
-                if let Some(former) = self.register.away.insert(ssi, from).filter(|&former| former != from) {
-                    self.tell(former, PeerMessage::Remove(ssi));
-                }
-                self.tell(from, PeerMessage::Welcome(ssi, Box::new(subscriptions.profile(ssi))));
-            }
-            PeerMessage::Migrate(ssi) => self.tell(from, PeerMessage::Remove(ssi)),
-            PeerMessage::Welcome(ssi, profile) => {
-                self.welcome(Tsi { mni: from, ssi }, *profile, subscriptions)
-            }
-            PeerMessage::Remove(ssi) => {
-                let visitor = Tsi { mni: from, ssi };
-                self.turn_away(visitor, RejectCause::ITSI_UNKNOWN, "its home network does not admit it");
-                if let Some(alias) = self.register.address(visitor) {
-                    self.deregister(alias, "its home network has recalled it", subscriptions);
-                }
-            }
-            PeerMessage::Left(ssi) => {
-                if self.register.away.get(&ssi) == Some(&from) {
-                    self.register.away.remove(&ssi);
-                }
-            }
-            PeerMessage::Attachment { group, user, attached } => {
-                let allowed = subscriptions.is_group(group) && subscriptions.may_attach(user, group);
-                self.register.set_remote_member(group, from, user, attached && allowed);
-                self.output.push_back(Output::Group(group));
-                if attached && !allowed {
-                    self.tell(from, PeerMessage::Detach { group, user });
-                }
-            }
-            PeerMessage::Detach { group, user } => {
-                if let Some(handset) = self.register.address(user) {
-                    self.detach_group(handset, Tsi { mni: from, ssi: group }, subscriptions);
-                }
-            }
+    #[test]
+    fn a_visitor_waits_only_with_migration_a_link_and_room() {
+        let (mut arrivals, now) = (Arrivals::default(), SlotTime(0));
+        let closed = Settings { migration: false, ..settings() };
+        assert_eq!(arrivals.admit(&closed, &linked(), arrival(1), now), Err(NOT_OFFERED));
+        assert_eq!(arrivals.admit(&settings(), &Register::new(&settings()), arrival(1), now), Err(NO_LINK));
+        for ssi in 0..MOST_ARRIVALS as u32 {
+            assert_eq!(arrivals.admit(&settings(), &linked(), arrival(ssi), now), Ok(()));
         }
+        assert_eq!(arrivals.admit(&settings(), &linked(), arrival(999), now), Err(CROWDED));
     }
 
-    fn welcome(&mut self, visitor: Tsi, profile: Profile, subscriptions: &dyn Subscriptions) {
-        let is_here =
-            self.register.address(visitor).is_some_and(|alias| self.register.present(alias).is_some());
-        if !is_here && !self.arrivals.contains_key(&visitor) {
-            return self.tell(visitor.mni, PeerMessage::Left(visitor.ssi));
+    #[test]
+    fn a_wait_ends_once_by_answer_or_by_time() {
+        let mut arrivals = Arrivals::default();
+        for (ssi, now) in [(1, 0), (2, 0), (3, 10)] {
+            arrivals.admit(&settings(), &linked(), arrival(ssi), SlotTime(now)).unwrap();
         }
-        self.output.push_back(Output::Visitor(visitor, Some(profile)));
-        let Some(&Arrival { sender, .. }) = self.arrivals.get(&visitor) else { return };
-        // After our restart a visitor comes under the alias that we gave it before.
-        let wanted = Some(sender.address.ssi()).filter(|&ssi| sender.address == Address::Ssi(ssi));
-        let Some(alias) = self.register.alias(visitor, wanted, |ssi| subscriptions.is_listed(ssi)) else {
-            return self.turn_away(visitor, RejectCause::CONGESTION, "there is no alias left for it");
-        };
-        match self.arrivals.remove(&visitor) {
-            Some(arrival) if wanted == Some(alias) => {
-                self.accept(sender, visitor, &arrival.demand, subscriptions)
-            }
-            _ => {
-                let proceeding = DLocationUpdateProceeding {
-                    ssi: alias,
-                    address_extension: visitor.mni,
-                    ..Default::default()
-                };
-                self.answer(sender, proceeding);
-            }
-        }
-    }
-
-    /// Notes that the link to `network` is up or down. When it comes up, the other end may have
-    /// restarted, so it is told again of its subscribers and groups that are here.
-    pub fn set_linked(&mut self, network: Mni, up: bool) {
-        self.register.forget_remote_members(network);
-        if !up {
-            self.register.linked.remove(&network);
-            return;
-        }
-        self.register.linked.insert(network);
-        for registration in
-            self.register.iter().filter(|registration| registration.present).cloned().collect::<Vec<_>>()
-        {
-            if registration.handset.mni == network {
-                self.tell(network, PeerMessage::Migrate(registration.handset.ssi));
-            }
-            for &group in registration.groups.keys() {
-                if self.register.identity(group).mni == network {
-                    self.tell_group_home(group, registration.handset, true);
-                }
-            }
-        }
-    }
-
-    /// Gives each visited network the current profiles of our subscribers there.
-    pub fn send_profiles(&mut self, subscriptions: &dyn Subscriptions) {
-        for (ssi, network) in self.register.away.clone() {
-            let welcome = || PeerMessage::Welcome(ssi, Box::new(subscriptions.profile(ssi)));
-            self.tell(
-                network,
-                if subscriptions.may_register(ssi) { welcome() } else { PeerMessage::Remove(ssi) },
-            );
-        }
-    }
-
-    pub(crate) fn come_home(&mut self, ssi: Ssi) {
-        if let Some(network) = self.register.away.remove(&ssi) {
-            self.tell(network, PeerMessage::Remove(ssi));
-        }
-    }
-
-    pub(crate) fn visitor_left(&mut self, visitor: Tsi) {
-        // Or its next update under that alias would be accepted without its home being asked.
-        self.register.forget_alias(visitor);
-        self.output.push_back(Output::Visitor(visitor, None));
-        self.tell(visitor.mni, PeerMessage::Left(visitor.ssi));
-    }
-
-    pub(crate) fn tell_group_home(&mut self, address: Ssi, user: Tsi, attached: bool) {
-        let group = self.register.identity(address);
-        self.tell(group.mni, PeerMessage::Attachment { group: group.ssi, user, attached });
-    }
-
-    fn tell(&mut self, network: Mni, message: PeerMessage) {
-        if self.register.linked.contains(&network) {
-            self.output.push_back(Output::Peer(network, message));
-        }
+        assert!(arrivals.take(arrival(1).visitor).is_some());
+        let overdue = arrivals.take_overdue(SlotTime(HOME_ANSWERS_WITHIN + 1));
+        assert_eq!(overdue.iter().map(|arrival| arrival.visitor.ssi).collect::<Vec<_>>(), [Ssi(2)]);
+        assert_eq!([1, 2, 3].map(|ssi| arrivals.take(arrival(ssi).visitor).is_some()), [false, false, true]);
     }
 }

@@ -6,8 +6,9 @@ use std::ops::Range;
 use clearway_air::{CellId, Location, Mni, Roster, SlotTime, Ssi, SsiRange, Tsi};
 use serde::{Deserialize, Serialize};
 
-use crate::Settings;
+use crate::interface::Subscriptions;
 use crate::pdu::ClassOfMs;
+use crate::settings::Settings;
 
 /// Beyond these, whoever has been silent for longest is forgotten, unlisted handsets first.
 const MOST_HANDSETS: usize = 250_000;
@@ -18,14 +19,22 @@ const MOST_ATTACHMENTS: usize = 1_000_000;
 /// The air addresses given to visitors and to other networks' groups, unless they are in use.
 pub(crate) const ALIASES: Range<u32> = 0xf0_0000..0xf1_0000;
 
+/// Whether an address that stands for nobody here may be one that was given to a visitor.
+pub(crate) fn may_be_alias(ssi: Ssi, subscriptions: &dyn Subscriptions) -> bool {
+    ALIASES.contains(&ssi.0) && !subscriptions.is_listed(ssi)
+}
+
 /// What is known of a handset.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Registration {
+    /// Its identity in its home network.
     pub handset: Tsi,
     /// Its air address: an alias if it is a visitor.
     pub ssi: Ssi,
+    /// Where it was last heard.
     pub cell: CellId,
+    /// What it last said that it can do.
     pub class_of_ms: Option<ClassOfMs>,
     /// By air address, each with its class of usage.
     pub groups: BTreeMap<Ssi, u8>,
@@ -34,9 +43,41 @@ pub struct Registration {
 }
 
 impl Registration {
+    /// A handset that is present, and has no groups.
     pub fn new(handset: Tsi, ssi: Ssi, cell: CellId) -> Self {
         Self { handset, ssi, cell, class_of_ms: None, groups: BTreeMap::new(), present: true }
     }
+}
+
+/// A handset has begun or ceased to listen to a group in one cell.
+#[derive(Debug, PartialEq)]
+pub(crate) struct MembershipChange {
+    /// Its air address.
+    pub group: Ssi,
+    pub user: Tsi,
+    /// Whether the handset now listens to the group in any cell.
+    pub attached: bool,
+}
+
+/// What it means for the groups that `new` takes the place of `old`.
+pub(crate) fn membership_changes(
+    old: Option<&Registration>,
+    new: Option<&Registration>,
+) -> Vec<MembershipChange> {
+    let listening = |registration: Option<&Registration>| -> BTreeSet<(Ssi, CellId, Tsi)> {
+        match registration {
+            Some(Registration { present: true, groups, cell, handset, .. }) => {
+                groups.keys().map(|&group| (group, *cell, *handset)).collect()
+            }
+            _ => BTreeSet::new(),
+        }
+    };
+    let (before, after) = (listening(old), listening(new));
+    let change = |&(group, _, user): &(Ssi, CellId, Tsi)| {
+        let attached = new.is_some_and(|new| new.present && new.groups.contains_key(&group));
+        MembershipChange { group, user, attached }
+    };
+    before.symmetric_difference(&after).map(change).collect()
 }
 
 #[derive(Debug)]
@@ -68,13 +109,13 @@ pub(crate) struct Register {
     aliased: BTreeMap<Ssi, Tsi>,
     last_alias: u32,
     /// Our subscribers who have migrated, and where to.
-    pub away: BTreeMap<Ssi, Mni>,
-    pub linked: BTreeSet<Mni>,
+    away: BTreeMap<Ssi, Mni>,
+    linked: BTreeSet<Mni>,
 }
 
 impl Register {
     pub fn new(settings: &Settings) -> Self {
-        let ids = || (0..settings.cells.len() as u16).map(CellId);
+        let ids = || settings.cell_ids();
         let area = |cell: CellId| settings.cells[cell.index()].location_area;
         let mates = |cell| ids().filter(move |&other| other != cell && area(other) == area(cell));
         Self {
@@ -101,8 +142,9 @@ impl Register {
         self.get(ssi).filter(|registration| registration.present)
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Registration> {
-        self.records.values().map(|record| &record.registration)
+    /// Copies, so that the register can be changed for each in turn.
+    pub fn all_present(&self) -> Vec<Registration> {
+        self.iter_from(Ssi(0)).filter(|registration| registration.present).cloned().collect()
     }
 
     pub fn iter_from(&self, first: Ssi) -> impl Iterator<Item = &Registration> {
@@ -171,6 +213,38 @@ impl Register {
         self.away.len() < MOST_HANDSETS
     }
 
+    /// The network that one of our subscribers has migrated to.
+    pub fn visited_network(&self, subscriber: Ssi) -> Option<Mni> {
+        self.away.get(&subscriber).copied()
+    }
+
+    /// Returns the network that it was in before.
+    pub fn set_visited_network(&mut self, subscriber: Ssi, network: Option<Mni>) -> Option<Mni> {
+        match network {
+            Some(network) => self.away.insert(subscriber, network),
+            None => self.away.remove(&subscriber),
+        }
+    }
+
+    /// Our subscribers who have migrated, and where to.
+    pub fn migrants(&self) -> Vec<(Ssi, Mni)> {
+        self.away.iter().map(|(&subscriber, &network)| (subscriber, network)).collect()
+    }
+
+    pub fn is_linked(&self, network: Mni) -> bool {
+        self.linked.contains(&network)
+    }
+
+    /// Either way the attachments in `network` are forgotten: it repeats them when its link comes up.
+    pub fn set_linked(&mut self, network: Mni, up: bool) {
+        self.forget_remote_members(network);
+        if up {
+            self.linked.insert(network);
+        } else {
+            self.linked.remove(&network);
+        }
+    }
+
     fn change_group(&mut self, address: Ssi, change: impl FnOnce(&mut Group)) {
         let group = self.groups.entry(address).or_default();
         change(group);
@@ -192,7 +266,7 @@ impl Register {
         self.attachments = attachments;
     }
 
-    pub fn forget_remote_members(&mut self, network: Mni) {
+    fn forget_remote_members(&mut self, network: Mni) {
         let members =
             self.groups.iter().flat_map(|(&group, state)| state.remote.iter().map(move |&m| (group, m)));
         for (group, (_, user)) in members.filter(|(_, (at, _))| *at == network).collect::<Vec<_>>() {
@@ -286,5 +360,35 @@ impl Roster for Register {
             .chain(self.away.range(range()).map(|(ssi, _)| ssi))
             .chain(self.groups.range(range()).map(|(ssi, _)| ssi));
         all.copied().filter(|ssi| !self.aliased.contains_key(ssi)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    #[test]
+    fn a_handset_that_moves_stays_attached_and_one_that_leaves_does_not() {
+        let attached = |new: Registration| -> Vec<bool> {
+            membership_changes(Some(&member(101)), Some(&new)).iter().map(|change| change.attached).collect()
+        };
+        assert!(attached(member(101)).is_empty());
+        assert_eq!(attached(Registration { cell: CellId(1), ..member(101) }), [true, true]);
+        assert_eq!(attached(Registration { present: false, ..member(101) }), [false]);
+    }
+
+    #[test]
+    fn what_is_abroad_is_reachable_only_while_the_link_is_up() {
+        let mut register = Register::new(&settings());
+        register.set_linked(ABROAD, true);
+        register.set_visited_network(Ssi(101), Some(ABROAD));
+        register.set_remote_member(GROUP, ABROAD, tsi(101), true);
+        assert_eq!(
+            (register.locate(tsi(101)), register.networks(GROUP)),
+            (Location::Network(ABROAD), vec![ABROAD])
+        );
+        register.set_linked(ABROAD, false);
+        assert_eq!((register.locate(tsi(101)), register.networks(GROUP)), (Location::Absent, vec![]));
     }
 }

@@ -1,14 +1,12 @@
-//! Keeps the register true: recovery after a restart, silent handsets, and changed subscriptions.
-//! All three come down to D-LOCATION UPDATE COMMAND (16.4.3).
+//! Decides who is sent D-LOCATION UPDATE COMMAND (16.4.3), and who is given up for not answering it.
+//! The command keeps the register true after a restart, and when a handset falls silent.
 
 use std::collections::{BTreeMap, VecDeque};
 
-use clearway_air::sap::Address;
-use clearway_air::{Channel, Roster, SlotTime, Ssi, Tsi};
+use clearway_air::{Channel, SlotTime, Ssi};
 
-use crate::entity::{Event, Mobility, Sender, Subscriptions};
-use crate::pdu::DLocationUpdateCommand;
-use crate::register::{ALIASES, Registration};
+use crate::interface::Contact;
+use crate::register::Register;
 
 /// A handset that has been commanded is left alone for this long, and after the last try given up.
 const PATIENCE: u64 = 20 * SlotTime::MULTIFRAME;
@@ -16,147 +14,135 @@ const TRIES: u8 = 3;
 /// Unprompted commands in a second: each costs the control channel about five frames.
 const PER_SECOND: usize = 2;
 const MOST_OUTSTANDING: usize = 1024;
+/// A handset's own timer for periodic updates gets a tenth more time than it needs.
+const PERIOD_MARGIN: f64 = 1.1;
 
+/// The commands that one handset has not answered.
 #[derive(Debug, Clone, Copy)]
-struct Asked {
+struct Outstanding {
     first: SlotTime,
     last: SlotTime,
     tries: u8,
 }
 
-/// Whether an address that stands for nobody here may be one that was given to a visitor.
-pub(crate) fn may_be_alias(ssi: Ssi, subscriptions: &dyn Subscriptions) -> bool {
-    ALIASES.contains(&ssi.0) && !subscriptions.is_listed(ssi)
-}
-
 #[derive(Debug, Default)]
-pub(crate) struct Commands {
-    outstanding: BTreeMap<Ssi, Asked>,
+pub(crate) struct Supervision {
+    outstanding: BTreeMap<Ssi, Outstanding>,
     /// Those to be commanded as the control channel allows.
     due: VecDeque<Ssi>,
 }
 
-impl Commands {
-    pub fn answered(&mut self, ssi: Ssi) {
-        self.outstanding.remove(&ssi);
+impl Supervision {
+    /// `handset` is to be commanded in its turn.
+    pub fn enqueue(&mut self, handset: Ssi) {
+        self.due.push_back(handset);
+    }
+
+    pub fn is_outstanding(&self, handset: Ssi) -> bool {
+        self.outstanding.contains_key(&handset)
+    }
+
+    /// Counts a command. Returns false if it may not be sent, because too many are outstanding.
+    pub fn command(&mut self, to: Contact, now: SlotTime) -> bool {
+        if self.outstanding.len() >= MOST_OUTSTANDING {
+            return false;
+        }
+        let fresh = Outstanding { first: now, last: now, tries: 0 };
+        let outstanding = self.outstanding.entry(to.address.ssi()).or_insert(fresh);
+        outstanding.last = now;
+        // A handset in a call may put its update off (16.4.6), so that try does not count.
+        if to.channel == Channel::MCCH {
+            outstanding.tries = outstanding.tries.saturating_add(1);
+        }
+        true
+    }
+
+    /// `handset` has registered or gone, and owes no answer any more.
+    pub fn settle(&mut self, handset: Ssi) {
+        self.outstanding.remove(&handset);
+    }
+
+    /// Makes the unanswered commands due again, and returns the handsets that are given up.
+    pub fn expire(&mut self, register: &Register, now: SlotTime) -> Vec<Ssi> {
+        let mut given_up = Vec::new();
+        self.outstanding.retain(|&handset, outstanding| {
+            if now.since(outstanding.last) < PATIENCE {
+                return true;
+            }
+            if outstanding.tries < TRIES && register.present(handset).is_some() {
+                outstanding.last = now;
+                self.due.push_front(handset);
+                return true;
+            }
+            // One that has been heard is there, even if it ignores the command.
+            if register.is_silent_since(handset, outstanding.first) {
+                given_up.push(handset);
+            }
+            false
+        });
+        given_up
+    }
+
+    /// The handsets to command in this second. When no other is due, they are those that have missed
+    /// their periodic update, if there is a `period` in seconds.
+    pub fn take_due(&mut self, register: &Register, period: Option<f64>, now: SlotTime) -> Vec<Ssi> {
+        if let Some(period) = period
+            && self.due.is_empty()
+        {
+            let overdue = SlotTime(now.0.saturating_sub(SlotTime::slots(PERIOD_MARGIN * period)));
+            let unasked = register.silent_since(overdue).filter(|&handset| !self.is_outstanding(handset));
+            return unasked.take(PER_SECOND).collect();
+        }
+        self.due.drain(..self.due.len().min(PER_SECOND)).collect()
     }
 }
 
-impl Mobility {
-    /// Takes back the registrations that were stored before a restart. They are served at once, and
-    /// asked one by one to confirm.
-    pub fn restore(
-        &mut self,
-        stored: impl IntoIterator<Item = Registration>,
-        subscriptions: &dyn Subscriptions,
-    ) {
-        for mut registration in stored {
-            let Registration { handset, ssi, cell, present, .. } = registration;
-            let ours = handset == Tsi { mni: self.settings.mni, ssi } && subscriptions.may_register(ssi);
-            if !ours || cell.index() >= self.settings.cells.len() || self.register.get(ssi).is_some() {
-                continue;
-            }
-            // The aliases of other networks' groups went with the process.
-            registration.groups.retain(|&group, _| !may_be_alias(group, subscriptions));
-            self.register.insert(registration, subscriptions.is_listed(ssi), self.now);
-            self.commands.due.extend(present.then_some(ssi));
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::*;
+
+    fn register_of(handsets: std::ops::Range<u32>) -> Register {
+        let mut register = Register::new(&settings());
+        for ssi in handsets {
+            register.insert(member(ssi), true, SlotTime(0));
         }
+        register
     }
 
-    /// Applies changed subscriptions to those who are registered, here or in another network.
-    pub fn review(&mut self, subscriptions: &dyn Subscriptions) {
-        let home = self.settings.mni;
-        let present: Vec<_> =
-            self.register.iter().filter(|registration| registration.present).cloned().collect();
-        for Registration { handset, ssi, cell, groups, .. } in present {
-            if handset.mni == home && !subscriptions.may_register(ssi) {
-                // A rejection that answers nothing is dropped, so it is made to ask (R11).
-                self.deregister(ssi, "no longer admitted", subscriptions);
-                self.command(Sender { cell, channel: Channel::MCCH, address: ssi.into() }, false);
-            }
-            for group in groups.into_keys().map(|group| self.register.identity(group)).collect::<Vec<_>>() {
-                let allowed =
-                    || subscriptions.is_group(group.ssi) && subscriptions.may_attach(handset, group.ssi);
-                if group.mni == home && !allowed() {
-                    self.detach_group(ssi, group, subscriptions);
-                }
+    /// Commands 101 on `channel` for 100 s, as often as is due. Returns how often, and who was given up.
+    fn unanswered(register: &Register, channel: Channel) -> (usize, Vec<Ssi>) {
+        let (mut supervision, mut commands, mut given_up) = (Supervision::default(), 0, Vec::new());
+        supervision.enqueue(Ssi(101));
+        for now in (1..100).map(|second| SlotTime(second * SlotTime::MULTIFRAME)) {
+            given_up.extend(supervision.expire(register, now));
+            for handset in supervision.take_due(register, None, now) {
+                assert!(supervision.command(Contact { channel, ..on_mcch(handset.0) }, now));
+                commands += 1;
             }
         }
-        self.send_profiles(subscriptions);
+        (commands, given_up)
     }
 
-    /// Notes a message other than a registration. A stranger that may register is served as if it
-    /// had, since it believes so; and any stranger is told to register (R18).
-    pub(crate) fn heard(&mut self, sender: Sender, subscriptions: &dyn Subscriptions) {
-        let Address::Ssi(ssi) = sender.address else { return };
-        let (known, cell) = (self.register.get(ssi), sender.cell);
-        match known {
-            Some(known) if known.present && known.cell == cell => self.register.touch(ssi, self.now),
-            Some(known) if known.present => {
-                self.replace(ssi, Some(Registration { cell, ..known.clone() }), subscriptions)
-            }
-            _ => {
-                if subscriptions.may_register(ssi) && !may_be_alias(ssi, subscriptions) {
-                    let handset = Tsi { mni: self.settings.mni, ssi };
-                    let known = known.cloned().unwrap_or_else(|| Registration::new(handset, ssi, cell));
-                    self.replace(ssi, Some(Registration { cell, present: true, ..known }), subscriptions);
-                    self.come_home(ssi);
-                    self.emit(Event::Registered { handset, cell, afresh: false });
-                }
-                if !self.commands.outstanding.contains_key(&ssi) {
-                    self.command(sender, true);
-                }
-            }
-        }
+    #[test]
+    fn a_silent_handset_is_given_up_after_three_commands() {
+        assert_eq!(unanswered(&register_of(101..102), Channel::MCCH), (3, vec![Ssi(101)]));
     }
 
-    pub(crate) fn command(&mut self, to: Sender, group_report: bool) {
-        if self.commands.outstanding.len() < MOST_OUTSTANDING {
-            let fresh = Asked { first: self.now, last: self.now, tries: 0 };
-            let asked = self.commands.outstanding.entry(to.address.ssi()).or_insert(fresh);
-            // A handset in a call may put its update off (16.4.6), so that try does not count.
-            (asked.last, asked.tries) =
-                (self.now, asked.tries.saturating_add((to.channel == Channel::MCCH).into()));
-            self.answer(to, DLocationUpdateCommand { group_report, ..DLocationUpdateCommand::default() });
-        }
+    #[test]
+    fn a_handset_that_is_heard_or_in_a_call_is_kept() {
+        let mut register = register_of(101..102);
+        assert_eq!(unanswered(&register, Channel { carrier: 1, ..Channel::MCCH }), (5, vec![]));
+        register.touch(Ssi(101), SlotTime(500));
+        assert_eq!(unanswered(&register, Channel::MCCH), (3, vec![]));
     }
 
-    /// Runs once a second.
-    pub(crate) fn supervise(&mut self, subscriptions: &dyn Subscriptions) {
-        let overdue =
-            self.commands.outstanding.iter().filter(|(_, asked)| self.now.since(asked.last) >= PATIENCE);
-        for (ssi, asked) in overdue.map(|(&ssi, &asked)| (ssi, asked)).collect::<Vec<_>>() {
-            if asked.tries < TRIES && self.register.present(ssi).is_some() {
-                self.commands.outstanding.insert(ssi, Asked { last: self.now, ..asked });
-                self.commands.due.push_front(ssi);
-            } else {
-                self.commands.answered(ssi);
-                // One that has been heard is there, even if it ignores the command.
-                if self.register.is_silent_since(ssi, asked.first) {
-                    self.deregister(ssi, "it no longer answers", subscriptions);
-                }
-            }
-        }
-        // A handset's own timer gets a tenth more time than it needs.
-        if let Some(period) = self.settings.periodic_update.filter(|_| self.commands.due.is_empty()) {
-            let silent = self
-                .register
-                .silent_since(SlotTime(self.now.0.saturating_sub(SlotTime::slots(1.1 * period))));
-            let unasked = silent.filter(|ssi| !self.commands.outstanding.contains_key(ssi)).take(PER_SECOND);
-            self.commands.due = unasked.collect();
-        }
-        for _ in 0..PER_SECOND {
-            if let Some(&Registration { cell, ssi, .. }) =
-                self.commands.due.pop_front().and_then(|ssi| self.register.present(ssi))
-            {
-                // An idle handset moves unseen within its location area (H5).
-                let is_retry = self.commands.outstanding.contains_key(&ssi);
-                for other in self.register.location_area(cell).into_iter().skip(1).filter(|_| is_retry) {
-                    let command = DLocationUpdateCommand { group_report: true, ..Default::default() };
-                    self.answer(self.whereabouts(ssi, other, subscriptions), command);
-                }
-                self.command(self.whereabouts(ssi, cell, subscriptions), true);
-            }
-        }
+    #[test]
+    fn missed_periodic_updates_are_chased_two_in_a_second() {
+        let (register, mut supervision) = (register_of(101..106), Supervision::default());
+        let at = |seconds| SlotTime(SlotTime::slots(seconds));
+        assert_eq!(supervision.take_due(&register, Some(100.0), at(105.0)), []);
+        supervision.command(on_mcch(101), at(110.0));
+        assert_eq!(supervision.take_due(&register, Some(100.0), at(111.0)), [Ssi(102), Ssi(103)]);
     }
 }
