@@ -10,8 +10,9 @@ use crate::{Failure, Outcome};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A CSV file with an `id` column, and any of: type, name, pc_low, pc_high, ppc, ppc_non_member,
-    /// crv_default, crv_max, authorized, members, important, area_inhibition
+    /// A CSV file with an `id` column, and any of: type, name, pc_low, pc_high, pc_non_member_low,
+    /// pc_non_member_high, ppc, ppc_non_member, crv_default, crv_max, authorized, members, important,
+    /// area_inhibition
     file: PathBuf,
     /// Add the rows to this configuration, all or none, instead of printing them
     #[arg(long, value_name = "CONFIGURATION")]

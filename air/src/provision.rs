@@ -93,9 +93,12 @@ pub struct ServiceProfile {
     pub ppc: Option<Priority>,
     /// Groups only: `ppc` for callers that are no members.
     pub ppc_non_member: Option<Priority>,
-    /// SS-PPC is defined but switched off.
+    /// SS-PPC is defined but switched off, as the first release stored a deactivation.
     pub ppc_deactivated: bool,
     pub crv: Option<CrvRange>,
+    /// Groups only: `pc` for callers that are no members.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pc_non_member: Option<PriorityRange>,
 }
 
 /// All that is known of a subscriber or group.

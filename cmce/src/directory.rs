@@ -27,6 +27,7 @@ pub enum Facet {
     Pc(Service),
     Ppc(Service),
     PpcNonMember(Service),
+    /// Only in a store of the first release, whose deactivation kept the values but switched them off.
     PpcDeactivated(Service),
     /// An activation of the 1996 edition, which stands in for the definition while it lasts.
     PpcActivated(Service),
@@ -36,6 +37,8 @@ pub enum Facet {
     Members,
     AreaInhibition,
     Important,
+    /// A group's SS-PC for callers that are no members.
+    PcNonMember(Service),
 }
 
 /// The value of a [`Facet`]. A flag is set by being there.
@@ -215,6 +218,14 @@ impl Directory {
         };
     }
 
+    /// Whether one of our subscribers, or a visitor, is provisioned for our proprietary PDU.
+    pub(crate) fn has_proprietary_ss(&self, user: Tsi) -> bool {
+        if user.mni == self.home {
+            return self.get(Facet::ProprietarySs, user.ssi).is_some();
+        }
+        self.visitors.get(&user).is_some_and(|visitor| visitor.proprietary_ss)
+    }
+
     /// The definitions of one of our identities, or of a visitor, for one basic service.
     pub fn service_profile(&self, identity: Tsi, service: Service) -> ServiceProfile {
         if identity.mni != self.home {
@@ -246,6 +257,9 @@ impl Directory {
             (Facet::Authorized, _) => profile.authorized = true,
             (Facet::ProprietarySs, _) => profile.proprietary_ss = true,
             (Facet::Pc(service), Value::Pc(range)) => profile.service_mut(service).pc = Some(range),
+            (Facet::PcNonMember(service), Value::Pc(range)) => {
+                profile.service_mut(service).pc_non_member = Some(range);
+            }
             (Facet::Ppc(service), Value::Priority(value)) => profile.service_mut(service).ppc = Some(value),
             (Facet::PpcNonMember(service), Value::Priority(value)) => {
                 profile.service_mut(service).ppc_non_member = Some(value);
@@ -268,9 +282,17 @@ impl Directory {
     }
 }
 
-fn service_facets(service: Service) -> [Facet; 6] {
-    [Facet::Pc, Facet::Ppc, Facet::PpcNonMember, Facet::PpcDeactivated, Facet::PpcActivated, Facet::Crv]
-        .map(|facet| facet(service))
+fn service_facets(service: Service) -> [Facet; 7] {
+    [
+        Facet::Pc,
+        Facet::PcNonMember,
+        Facet::Ppc,
+        Facet::PpcNonMember,
+        Facet::PpcDeactivated,
+        Facet::PpcActivated,
+        Facet::Crv,
+    ]
+    .map(|facet| facet(service))
 }
 
 /// A profile taken apart: every facet but the role, with its value if it has one.
@@ -290,6 +312,7 @@ pub fn facets_of(profile: &Profile) -> Vec<(Facet, Option<Value>)> {
         let own = profile.service(service);
         let values = [
             own.pc.map(Value::Pc),
+            own.pc_non_member.map(Value::Pc),
             own.ppc.map(Value::Priority),
             own.ppc_non_member.map(Value::Priority),
             flag(own.ppc_deactivated),

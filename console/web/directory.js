@@ -18,8 +18,10 @@ let opened = { role: "subscriber", entry: { id: "" }, definitions: {}, rest: {} 
 /** The keys that can differ between speech and data, as the form has them. */
 function definitionsInForm() {
   const [low, high, standard, max] = ["low", "high", "default", "max"].map((name) => numberIn(form, name));
+  const [othersLow, othersHigh] = ["others_low", "others_high"].map((name) => numberIn(form, name));
   return {
     pc: (low ?? high) === null ? null : { low, high },
+    pc_non_member: (othersLow ?? othersHigh) === null ? null : { low: othersLow, high: othersHigh },
     ppc: numberIn(form, "ppc"),
     ppc_non_member: numberIn(form, "ppc_non_member"),
     crv: (standard ?? max) === null ? null : { default: standard, max },
@@ -41,8 +43,8 @@ function restInForm() {
 
 function showDefinitions() {
   const { entry } = opened;
-  const { pc, ppc, ppc_non_member: nonMember, crv } = (field(form, "service").value === "data" ? entry.data : entry.speech) ?? entry;
-  const values = { low: pc?.low, high: pc?.high, ppc, ppc_non_member: nonMember, default: crv?.default, max: crv?.max };
+  const { pc, pc_non_member: others, ppc, ppc_non_member: nonMember, crv } = (field(form, "service").value === "data" ? entry.data : entry.speech) ?? entry;
+  const values = { low: pc?.low, high: pc?.high, others_low: others?.low, others_high: others?.high, ppc, ppc_non_member: nonMember, default: crv?.default, max: crv?.max };
   for (const [name, value] of Object.entries(values)) field(form, name).value = String(value ?? "");
   opened.definitions = definitionsInForm();
 }
@@ -113,7 +115,8 @@ function line({ role, entry, defined, undelivered, ppc_deactivated: isOff }) {
     entry.id,
     role ?? "not listed",
     entry.name,
-    byService(entry, ({ pc }) => pc && `${pc.low} to ${pc.high}`),
+    byService(entry, ({ pc, pc_non_member: others }) =>
+      [pc && `${pc.low} to ${pc.high}`, others && `non-members ${others.low} to ${others.high}`].filter(Boolean).join(", ") || undefined),
     preemptive && preemptive + (isOff ? " (deactivated)" : ""),
     byService(entry, ({ crv }) => crv && (crv.max > crv.default ? `${crv.default}, up to ${crv.max}` : `${crv.default}`)),
     entry.areas && Object.keys(entry.areas).join(", "),

@@ -68,7 +68,8 @@ interface Area {
   rectangle?: { from: Point; to: Point }; corridor?: { line: Point[]; km: number };
 }
 interface Definitions {
-  pc?: { low: number; high: number }; ppc?: number; ppc_non_member?: number; crv?: { default: number; max: number };
+  pc?: { low: number; high: number }; pc_non_member?: { low: number; high: number };
+  ppc?: number; ppc_non_member?: number; crv?: { default: number; max: number };
 }
 interface Entry extends Definitions {
   id: number | string; name?: string; speech?: Definitions; data?: Definitions; areas?: Record<string, Area>;

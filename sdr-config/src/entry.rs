@@ -36,6 +36,8 @@ pub(crate) struct Definitions {
     #[serde(skip_serializing_if = "Option::is_none")]
     pc: Option<Pc>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pc_non_member: Option<Pc>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     ppc: Option<u8>,
     #[serde(skip_serializing_if = "Option::is_none")]
     ppc_non_member: Option<u8>,
@@ -52,6 +54,8 @@ pub struct Entry {
     name: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pc: Option<Pc>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pc_non_member: Option<Pc>,
     #[serde(skip_serializing_if = "Option::is_none")]
     ppc: Option<u8>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -78,12 +82,18 @@ pub struct Entry {
 
 impl Definitions {
     fn apply(self, service: &mut ServiceProfile) -> Result<(), Invalid> {
-        if let Some(pc) = self.pc {
-            let low = pc.low.unwrap_or(0);
-            let high = pc.high.unwrap_or(low);
-            Invalid::unless_in("pc.low", low, 0..=11)?;
-            Invalid::unless_in("pc.high", high, low..=11)?;
-            service.pc = Some(PriorityRange { low: Priority(low), high: Priority(high) });
+        let ordinary = [
+            ("pc", self.pc, &mut service.pc),
+            ("pc_non_member", self.pc_non_member, &mut service.pc_non_member),
+        ];
+        for (key, written, applied) in ordinary {
+            if let Some(pc) = written {
+                let low = pc.low.unwrap_or(0);
+                let high = pc.high.unwrap_or(low);
+                Invalid::unless_in("low", low, 0..=11).map_err(|e| e.within(key))?;
+                Invalid::unless_in("high", high, low..=11).map_err(|e| e.within(key))?;
+                *applied = Some(PriorityRange { low: Priority(low), high: Priority(high) });
+            }
         }
         let preemptive = [
             ("ppc", self.ppc, &mut service.ppc),
@@ -108,8 +118,10 @@ impl Definitions {
 
 impl From<&ServiceProfile> for Definitions {
     fn from(service: &ServiceProfile) -> Self {
+        let written = |pc: PriorityRange| Pc { low: Some(pc.low.0), high: Some(pc.high.0) };
         Self {
-            pc: service.pc.map(|pc| Pc { low: Some(pc.low.0), high: Some(pc.high.0) }),
+            pc: service.pc.map(written),
+            pc_non_member: service.pc_non_member.map(written),
             ppc: service.ppc.map(|priority| priority.0),
             ppc_non_member: service.ppc_non_member.map(|priority| priority.0),
             crv: service.crv.map(|crv| Retention { default: Some(crv.default.0), max: Some(crv.max.0) }),
@@ -129,6 +141,7 @@ impl Entry {
             id: Ids(ids),
             name: profile.name.clone(),
             pc: both.pc,
+            pc_non_member: both.pc_non_member,
             ppc: both.ppc,
             ppc_non_member: both.ppc_non_member,
             crv: both.crv,
@@ -152,8 +165,13 @@ impl Entry {
     pub fn over(&self, base: &Profile, group: bool, cells: &[&str]) -> Result<Profile, Invalid> {
         self.check_kind(group)?;
         let mut profile = base.clone();
-        let both =
-            Definitions { pc: self.pc, ppc: self.ppc, ppc_non_member: self.ppc_non_member, crv: self.crv };
+        let both = Definitions {
+            pc: self.pc,
+            pc_non_member: self.pc_non_member,
+            ppc: self.ppc,
+            ppc_non_member: self.ppc_non_member,
+            crv: self.crv,
+        };
         for (key, own, service) in
             [("speech", self.speech, &mut profile.speech), ("data", self.data, &mut profile.data)]
         {
@@ -190,14 +208,17 @@ impl Entry {
     }
 
     fn check_kind(&self, group: bool) -> Result<(), Invalid> {
-        let non_member = |service: Option<Definitions>| service.is_some_and(|s| s.ppc_non_member.is_some());
+        let (speech, data) = (self.speech.unwrap_or_default(), self.data.unwrap_or_default());
         let keys = [
             ("authorized", self.authorized.is_some(), false),
             ("proprietary_ss", self.proprietary_ss.is_some(), false),
             ("members", self.members.is_some(), true),
+            ("pc_non_member", self.pc_non_member.is_some(), true),
+            ("speech.pc_non_member", speech.pc_non_member.is_some(), true),
+            ("data.pc_non_member", data.pc_non_member.is_some(), true),
             ("ppc_non_member", self.ppc_non_member.is_some(), true),
-            ("speech.ppc_non_member", non_member(self.speech), true),
-            ("data.ppc_non_member", non_member(self.data), true),
+            ("speech.ppc_non_member", speech.ppc_non_member.is_some(), true),
+            ("data.ppc_non_member", data.ppc_non_member.is_some(), true),
             ("area_inhibition", self.area_inhibition.is_some(), true),
             ("important", self.important.is_some(), true),
         ];

@@ -27,12 +27,14 @@ enum Kind {
 /// The key that a column fills, how it is read, and its titles without case or punctuation.
 type Column = (&'static str, Kind, &'static [&'static str]);
 
-const COLUMNS: [Column; 13] = [
+const COLUMNS: [Column; 15] = [
     ("id", Kind::Id, &["id", "issi", "ssi", "gssi", "identity", "radioid"]),
     ("type", Kind::Role, &["type", "kind", "role"]),
     ("name", Kind::Text, &["name", "alias"]),
     ("pc.low", Kind::Number, &["pclow"]),
     ("pc.high", Kind::Number, &["pchigh"]),
+    ("pc_non_member.low", Kind::Number, &["pcnonmemberlow"]),
+    ("pc_non_member.high", Kind::Number, &["pcnonmemberhigh"]),
     ("ppc", Kind::Number, &["ppc"]),
     ("ppc_non_member", Kind::Number, &["ppcnonmember"]),
     ("crv.default", Kind::Number, &["crvdefault", "crv"]),

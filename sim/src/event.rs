@@ -93,6 +93,8 @@ events! {
     /// The network's answer to a PDU or a link that it does not support.
     "unsupported" Unsupported { what: String }
     "defined" Defined { service: &'static str, users: String, result: String }
+    /// The area numbers in a DEFINE ACK of SS-AS.
+    "areas_defined" AreasDefined { users: String, areas: Vec<u8> }
     "withdrawn" Withdrawn { service: &'static str, users: String, result: String }
     "interrogated" Interrogated {
         service: &'static str, users: String, result: String, active: bool, settings: Value,

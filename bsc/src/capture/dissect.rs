@@ -6,7 +6,7 @@ use std::fmt;
 use clearway_air::codec::{CodecError, Element, Fields};
 use clearway_air::{BitReader, Block, LogicalChannel, Protocol, Sdu};
 use clearway_cmce::pdu::{CmceDownlink, CmceUplink, SsBits};
-use clearway_cmce::ss::{SsDownlink, SsUplink};
+use clearway_cmce::ss::{AreaDefineAck, SsDownlink, SsUplink};
 use clearway_llc::pdu::LlcPdu;
 use clearway_mac::pdu::{AccessAssign, DownlinkPdu, Header, UplinkPdu, split_downlink, split_uplink};
 use clearway_mobility::pdu::{DMleSync, DMleSysinfo, MleDownlink, MleUplink, MmDownlink, MmUplink};
@@ -274,8 +274,14 @@ impl Dissection {
         pdus: impl IntoIterator<Item = &'a SsBits>,
         name: fn(&T) -> &'static str,
     ) {
-        for pdu in pdus.into_iter().filter_map(|bits| T::parse(bits.reader()).ok()) {
-            self.push(name(&pdu), |fields| pdu.describe(fields));
+        for bits in pdus {
+            let Ok(pdu) = T::parse(bits.reader()) else { continue };
+            self.push(name(&pdu), |fields| {
+                pdu.describe(fields);
+                if let Some(ack) = AreaDefineAck::from_bits(bits) {
+                    ack.describe(fields);
+                }
+            });
         }
     }
 }

@@ -57,6 +57,18 @@ impl Controller {
         }
     }
 
+    /// Who has registered or attached abroad may be owed assignments.
+    fn handle_mobility_peer(&mut self, network: Mni, message: clearway_mobility::PeerMessage) {
+        use clearway_mobility::PeerMessage::{Attachment, Migrate};
+        self.mobility.handle_peer(network, message.clone(), &Admission(&self.cmce));
+        let home = self.directory().home();
+        self.manage(|management, cx| match message {
+            Migrate(ssi) => management.attached(cx, Tsi { mni: home, ssi }),
+            Attachment { group, attached: true, .. } => management.attached_abroad(cx, group),
+            _ => {}
+        });
+    }
+
     fn follow_link(&mut self, network: Mni) {
         while let Some(link) = self.links.get_mut(&network)
             && let Some(happened) = link.session.poll()
@@ -73,17 +85,7 @@ impl Controller {
                     self.services.management.peer_lost(network);
                     self.emit(NetworkEvent::Link { network, up: false });
                 }
-                Happened::Data(PeerData::Mobility(message)) => {
-                    let migrant = if let clearway_mobility::PeerMessage::Migrate(ssi) = message {
-                        Some(ssi)
-                    } else {
-                        None
-                    };
-                    self.mobility.handle_peer(network, message, &Admission(&self.cmce));
-                    if let Some(user) = migrant.map(|ssi| Tsi { mni: self.directory().home(), ssi }) {
-                        self.manage(|management, cx| management.attached(cx, user));
-                    }
-                }
+                Happened::Data(PeerData::Mobility(message)) => self.handle_mobility_peer(network, message),
                 Happened::Data(PeerData::Ss(message)) => {
                     self.manage(|management, cx| management.handle_peer(cx, network, *message));
                 }

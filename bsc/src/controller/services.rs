@@ -37,7 +37,8 @@ pub(super) struct Services {
 impl Services {
     pub fn new(config: &Config) -> Self {
         let admit_all = config.network.admit == Admit::All;
-        let management = Management::new(config.network.mni(), config.preemption.edition, admit_all);
+        let mut management = Management::new(config.network.mni(), config.preemption.edition, admit_all);
+        management.set_cells(config.cells.iter().map(|cell| cell.name.clone()).collect());
         Self { management, writes: None, admissions: BTreeSet::new(), profiles_changed: false }
     }
 }

@@ -27,7 +27,11 @@ pub(crate) fn applied(requested: Priority, caller: ServiceProfile, group: Option
     {
         return requested.min(limit);
     }
-    let range = group.and_then(|group| group.profile.pc).or(caller.pc).unwrap_or(NETWORK_DEFAULT);
+    // EN 300 392-12-10, 5.3.3.1.
+    let group_pc = group.and_then(|CalledGroup { profile, caller_is_member }| {
+        profile.pc_non_member.filter(|_| !caller_is_member).or(profile.pc)
+    });
+    let range = group_pc.or(caller.pc).unwrap_or(NETWORK_DEFAULT);
     match requested {
         Priority::UNDEFINED => range.low,
         _ => requested.min(Priority::HIGHEST_ORDINARY).min(range.high),
@@ -75,6 +79,19 @@ mod tests {
         assert_eq!([ask(14, group, true), ask(14, group, false), ask(11, group, false)], [13, 12, 9]);
         assert_eq!(ask(14, profile(None, Some(13), None), false), 13);
         assert_eq!([14, 11].map(|priority| ask(priority, profile(None, None, None), true)), [14, 4]);
+    }
+
+    #[test]
+    fn a_non_member_gets_the_groups_range_for_non_members() {
+        let caller = profile(Some((1, 4)), None, None);
+        let ask = |mut profile: ServiceProfile, caller_is_member| {
+            profile.pc_non_member = Some(PriorityRange { low: Priority(2), high: Priority(6) });
+            let group = Some(CalledGroup { profile, caller_is_member });
+            [0, 11, 13, 15].map(|priority| applied(Priority(priority), caller, group).0)
+        };
+        assert_eq!(ask(profile(Some((5, 9)), None, None), false), [2, 6, 6, 15]);
+        assert_eq!(ask(profile(Some((5, 9)), None, None), true), [5, 9, 9, 15]);
+        assert_eq!(ask(profile(None, None, None), true), [1, 4, 4, 15]);
     }
 
     #[test]

@@ -1,9 +1,10 @@
-//! One assignment: the ASSIGN or REMOVE PDUs that bring a definition to its users, and where they go.
+//! One assignment: the ASSIGN or REMOVE that brings a definition to its users, and where they go.
 
 use clearway_air::{Location, Mni, Roster, Ssi, Tsi};
 
-use super::pdu::{Assign, Identities, Remove, Services, SsDownlink, SsService};
-use super::services::{State, Supplementary};
+use super::interface::Assignment;
+use super::pdu::{Assign, Identities, Remove, Services, Setting, SsDownlink, SsService};
+use super::services::Supplementary;
 
 /// Where the users of one identity listen.
 #[derive(Debug, Default, PartialEq)]
@@ -28,15 +29,16 @@ impl Audience {
             Location::Network(network) if may_have(identity) => {
                 Self { here: Vec::new(), abroad: vec![network] }
             }
-            _ => {
-                let mut members = roster.attached(identity.ssi);
+            Location::Absent => {
+                let mut here = roster.attached(identity.ssi);
                 if service.is_proprietary() {
-                    members.retain(|&member| understands(roster.identity(member)));
-                    return Self { here: members, abroad: Vec::new() };
+                    here.retain(|&member| understands(roster.identity(member)));
+                } else if !here.is_empty() {
+                    here = vec![identity.ssi];
                 }
-                let here = if members.is_empty() { Vec::new() } else { vec![identity.ssi] };
                 Self { here, abroad: roster.networks(identity.ssi) }
             }
+            _ => Self::default(),
         }
     }
 
@@ -45,44 +47,42 @@ impl Audience {
     }
 }
 
-/// The PDUs that leave a handset with exactly `states` for `identity`.
-pub(super) fn pdus(
-    service: SsService,
+/// Whether `identity`, which is present, is a group: only a subscriber has a location.
+pub(super) fn is_group(roster: &dyn Roster, identity: Tsi) -> bool {
+    roster.locate(identity) == Location::Absent
+}
+
+/// The PDU that leaves a handset with exactly `settings` for `identity`.
+pub(super) fn pdu(
+    service: Supplementary,
     identity: Tsi,
-    mut states: Vec<State>,
-    acknowledge: bool,
-) -> Vec<SsDownlink> {
+    mut settings: Vec<Setting>,
+    assignment: Assignment,
+) -> SsDownlink {
     let users = Identities::one(identity);
-    // SS-PC and the 1996 edition have no REMOVE.
-    if states.is_empty() && service != SsService::Pc && !service.is_1996() {
-        return vec![Remove { service, pdu_type: (), users, acknowledge }.into()];
+    let on_air = service.on_air(assignment.edition);
+    let acknowledge = assignment.asks_for_answer();
+    let deactivated = settings.is_empty();
+    let has_remove = on_air != SsService::Pc && !on_air.is_1996();
+    if deactivated && has_remove && !assignment.by_define {
+        return Remove { service: on_air, pdu_type: (), users, acknowledge }.into();
     }
-    // DEFINE-USER cannot say "deactivated", only "not defined".
-    states.retain(|state| !(state.deactivated && service.is_1996()));
-    let covered: Vec<Services> =
-        states.iter().flat_map(|state| &state.settings).map(|s| s.services()).collect();
+    let covered: Vec<Services> = settings.iter().map(Setting::services).collect();
     let missing = match covered[..] {
         [] => Some(Services::ALL),
         [Services::SPEECH] => Some(Services::DATA),
         [Services::DATA] => Some(Services::SPEECH),
         _ => None,
     };
-    if states.is_empty() {
-        states.push(State { deactivated: true, settings: Vec::new() });
-    }
-    states[0].settings.extend(missing.and_then(|services| Supplementary::from(service).undefined(services)));
-    let assign = |State { deactivated, settings }| {
-        Assign { service, pdu_type: (), users: users.clone(), deactivated, settings, acknowledge }.into()
-    };
-    states.into_iter().map(assign).collect()
+    settings.extend(missing.and_then(|services| service.undefined(services)));
+    Assign { service: on_air, pdu_type: (), users, deactivated, settings, acknowledge }.into()
 }
 
 #[cfg(test)]
 mod tests {
-    use clearway_air::Priority;
+    use clearway_air::{Edition, Priority};
 
     use super::*;
-    use crate::ss::pdu::Setting;
     use crate::ss::testing::*;
 
     #[test]
@@ -101,17 +101,23 @@ mod tests {
     fn a_basic_service_without_a_definition_is_assigned_as_undefined() {
         let setting =
             |services, priority| Setting::Ppc { services, priority: Priority(priority), non_member: None };
-        let speech = State { deactivated: false, settings: vec![setting(Services::SPEECH, 13)] };
-        let [SsDownlink::Assign(assign)] = &pdus(PPC, tsi(101), vec![speech], false)[..] else { panic!() };
+        let speech = vec![setting(Services::SPEECH, 13)];
+        let assigned = pdu(Supplementary::Ppc, tsi(101), speech, Assignment::new(Edition::Of2026, false));
+        let SsDownlink::Assign(assign) = assigned else { panic!("{assigned:?}") };
         assert_eq!(assign.settings, [setting(Services::SPEECH, 13), setting(Services::DATA, 0)]);
     }
 
     #[test]
-    fn a_service_without_remove_assigns_a_deactivation() {
-        assert!(matches!(pdus(PPC, tsi(101), Vec::new(), false)[..], [SsDownlink::Remove(_)]));
-        assert!(matches!(
-            pdus(SsService::Pc, tsi(101), Vec::new(), false)[..],
-            [SsDownlink::Assign(Assign { deactivated: true, .. })]
-        ));
+    fn only_a_withdrawal_is_sent_as_remove_and_only_if_the_service_has_one() {
+        let is_remove = |service, by_define| {
+            let assignment = Assignment { by_define, ..Assignment::new(Edition::Of2026, false) };
+            match pdu(service, tsi(101), Vec::new(), assignment) {
+                SsDownlink::Remove(_) => true,
+                SsDownlink::Assign(Assign { deactivated: true, .. }) => false,
+                other => panic!("{other:?}"),
+            }
+        };
+        assert_eq!(Supplementary::ALL.map(|service| is_remove(service, false)), [true, false, true, true]);
+        assert_eq!(Supplementary::ALL.map(|service| is_remove(service, true)), [false; 4]);
     }
 }

@@ -16,9 +16,9 @@ use clearway_air::{Intervals, Location, Mni, Roster, SlotTime, Ssi, SsiRange, Ts
 
 use super::assignment::{self, Audience};
 use super::interface::{Assignment, Change, Context, Output, Requester, SsRelay, Via};
-use super::pdu::{DefinitionResult, Identities, SsService, SsUplink};
+use super::pdu::{DefinitionResult, Identities, SsUplink};
 use super::services::Supplementary;
-use crate::{Directory, Facet};
+use crate::Directory;
 
 /// T1: how long an acknowledgement is waited for. The standards leave it open.
 const T1_SECONDS: f64 = 10.0;
@@ -26,7 +26,7 @@ const T1_SECONDS: f64 = 10.0;
 const TRIES: u8 = 3;
 /// Slots between assignments, so that a large range leaves room on the control channel.
 const PACE: u64 = 4 * SlotTime::FRAME;
-/// Time for a migrating handset to finish registering, after its home has heard of it.
+/// Time for a handset abroad to finish registering or attaching, after we have heard of it.
 const MIGRATION_SECONDS: f64 = 2.0;
 /// Handsets remembered as having used our proprietary PDU.
 const MOST_PROPRIETARY_USERS: usize = 100_000;
@@ -66,6 +66,8 @@ pub(super) struct Distribution {
     assignments: BTreeMap<Supplementary, Intervals<Assignment>>,
     /// With the tries made so far.
     due: BTreeMap<Target, u8>,
+    /// Due from this time on.
+    postponed: BTreeMap<Target, SlotTime>,
     awaited: BTreeMap<Target, Awaited>,
     next_send: SlotTime,
     proprietary_users: BTreeSet<Tsi>,
@@ -77,6 +79,7 @@ impl Distribution {
             home,
             assignments: BTreeMap::new(),
             due: BTreeMap::new(),
+            postponed: BTreeMap::new(),
             awaited: BTreeMap::new(),
             next_send: SlotTime(0),
             proprietary_users: BTreeSet::new(),
@@ -121,29 +124,79 @@ impl Distribution {
     /// each newcomer, since we do not know who has heard them.
     pub fn attached(&mut self, cx: &Context<'_>, user: Tsi) {
         let groups = cx.roster.address(user).map(|handset| cx.roster.groups(handset)).unwrap_or_default();
-        let mut any_due = self.make_due(user, |assignment| assignment.pending);
+        let is_abroad = matches!(cx.roster.locate(user), Location::Network(_));
+        let from = is_abroad.then(|| cx.now + SlotTime::slots(MIGRATION_SECONDS));
+        self.make_due(user, from, |assignment| assignment.pending);
         for group in groups {
-            any_due |= self.make_due(cx.roster.identity(group), |_| true);
-        }
-        if any_due && matches!(cx.roster.locate(user), Location::Network(_)) {
-            self.next_send = cx.now + SlotTime::slots(MIGRATION_SECONDS);
+            self.make_due(cx.roster.identity(group), from, |_| true);
         }
     }
 
-    /// Returns whether `identity` is ours and has an assignment that is `wanted` and not under way.
-    fn make_due(&mut self, identity: Tsi, wanted: impl Fn(Assignment) -> bool) -> bool {
+    /// One of our groups has a newcomer in another network.
+    pub fn attached_abroad(&mut self, group: Ssi, now: SlotTime) {
+        let from = now + SlotTime::slots(MIGRATION_SECONDS);
+        self.make_due(Tsi { mni: self.home, ssi: group }, Some(from), |_| true);
+    }
+
+    /// Makes due, at once or `from` some time, those assignments of `identity` that are `wanted` and
+    /// not under way.
+    fn make_due(&mut self, identity: Tsi, from: Option<SlotTime>, wanted: impl Fn(Assignment) -> bool) {
         if identity.mni != self.home {
-            return false;
+            return;
         }
-        let mut any_due = false;
         for service in Supplementary::ALL {
             let target = Target { service, ssi: identity.ssi };
-            if self.get(target).is_some_and(&wanted) && !self.awaited.contains_key(&target) {
+            if !self.get(target).is_some_and(&wanted) || self.awaited.contains_key(&target) {
+                continue;
+            }
+            if let Some(from) = from {
+                self.postponed.insert(target, from);
+            } else {
                 self.due.entry(target).or_default();
-                any_due = true;
             }
         }
-        any_due
+    }
+
+    /// Whether a subscriber among `ids` is about to be sent its assignment, or has yet to answer it.
+    pub fn is_under_way(&self, roster: &dyn Roster, service: Supplementary, ids: SsiRange) -> bool {
+        let range = || Target { service, ssi: ids.first }..=Target { service, ssi: ids.last };
+        let due = self.due.range(range()).map(|(target, _)| target);
+        let mut targets = due.chain(self.awaited.range(range()).map(|(target, _)| target));
+        targets.any(|target| !assignment::is_group(roster, self.identity(*target)))
+    }
+
+    /// Those of `ids` that count as reached: whose assignment has been delivered, or is on its way and
+    /// will not be acknowledged by all its users, as a group's never is.
+    pub fn reached_among(&self, cx: &Context<'_>, service: Supplementary, ids: SsiRange) -> Vec<SsiRange> {
+        let Some(assignments) = self.assignments.get(&service) else { return Vec::new() };
+        let mut reached = Vec::new();
+        for (run, assignment) in assignments.pieces(ids) {
+            let Some(&assignment) = assignment else { continue };
+            if !assignment.pending {
+                reached.push(run);
+                continue;
+            }
+            let mut present = cx.roster.present(run);
+            present.sort();
+            present.dedup();
+            for target in present.into_iter().map(|ssi| Target { service, ssi }) {
+                let on_trust =
+                    !assignment.acknowledge || assignment::is_group(cx.roster, self.identity(target));
+                if on_trust && !self.audience(cx, target, assignment).is_empty() {
+                    reached.push(target.ssi.into());
+                }
+            }
+        }
+        reached
+    }
+
+    fn identity(&self, target: Target) -> Tsi {
+        Tsi { mni: self.home, ssi: target.ssi }
+    }
+
+    fn audience(&self, cx: &Context<'_>, target: Target, assignment: Assignment) -> Audience {
+        let understands = |user| self.understands_proprietary(cx.directory, user);
+        Audience::of(cx.roster, target.service.on_air(assignment.edition), self.identity(target), understands)
     }
 
     /// `user` has sent our proprietary PDU, so from now on it may be sent one (rule W6).
@@ -156,9 +209,9 @@ impl Distribution {
         }
     }
 
-    fn understands_proprietary(&self, directory: &Directory, user: Tsi) -> bool {
-        self.proprietary_users.contains(&user)
-            || user.mni == self.home && directory.get(Facet::ProprietarySs, user.ssi).is_some()
+    /// Whether `user` has used our proprietary PDU, or is provisioned for it here or at its home.
+    pub fn understands_proprietary(&self, directory: &Directory, user: Tsi) -> bool {
+        self.proprietary_users.contains(&user) || directory.has_proprietary_ss(user)
     }
 
     /// Runs T1, and gives the next assignment that is due and has an audience, if the pace allows one.
@@ -166,7 +219,7 @@ impl Distribution {
         if cx.now < self.next_send {
             return None;
         }
-        self.run_t1(cx.now);
+        self.run_timers(cx.now);
         while let Some((target, tries)) = self.due.pop_first() {
             if let Some(sending) = self.send(cx, target, tries) {
                 self.next_send = cx.now + PACE;
@@ -176,7 +229,13 @@ impl Distribution {
         None
     }
 
-    fn run_t1(&mut self, now: SlotTime) {
+    fn run_timers(&mut self, now: SlotTime) {
+        self.postponed.retain(|&target, from| {
+            if now >= *from && !self.awaited.contains_key(&target) {
+                self.due.entry(target).or_default();
+            }
+            now < *from
+        });
         self.awaited.retain(|&target, awaited| {
             if now >= awaited.deadline && awaited.tries < TRIES {
                 self.due.insert(target, awaited.tries);
@@ -188,29 +247,26 @@ impl Distribution {
     /// `None` if nobody listens for the assignment.
     fn send(&mut self, cx: &Context<'_>, target: Target, tries: u8) -> Option<Sending> {
         let assignment = self.get(target)?;
-        let service = target.service.on_air(assignment.edition);
-        let identity = Tsi { mni: self.home, ssi: target.ssi };
-        let understands = |user| self.understands_proprietary(cx.directory, user);
-        let audience = Audience::of(cx.roster, service, identity, understands);
+        let audience = self.audience(cx, target, assignment);
         if audience.is_empty() {
             return None;
         }
-        // A repeat for a group's newcomer must not draw an answer from every member.
-        let acknowledge = assignment.acknowledge && assignment.pending;
-        let states = target.service.states(cx.directory, target.ssi);
+        let (identity, acknowledge) = (self.identity(target), assignment.asks_for_answer());
+        let settings = target.service.settings(cx.directory, target.ssi);
+        let pdu = assignment::pdu(target.service, identity, settings, assignment).to_bits().ok()?;
         let mut outputs = Vec::new();
-        for pdu in assignment::pdus(service, identity, states, acknowledge) {
-            let Ok(pdu) = pdu.to_bits() else { continue };
-            for &to in &audience.here {
-                if acknowledge || to != target.ssi {
-                    outputs.push(Output::Air { to, pdu });
-                } else {
-                    outputs.push(Output::Assign { to, pdu, service: target.service });
-                }
+        for &to in &audience.here {
+            if acknowledge || to != target.ssi {
+                outputs.push(Output::Air { to, pdu });
+            } else {
+                outputs.push(Output::Assign { to, pdu, service: target.service });
             }
-            for &network in &audience.abroad {
-                outputs.push(Output::Peer(network, SsRelay::Assign { to: identity, pdu }));
-            }
+        }
+        let member_by_member = target.service.on_air(assignment.edition).is_proprietary()
+            && assignment::is_group(cx.roster, identity);
+        for &network in &audience.abroad {
+            let to = if member_by_member { Tsi { mni: network, ssi: Ssi::ALL } } else { identity };
+            outputs.push(Output::Peer(network, SsRelay::Assign { to, pdu }));
         }
         // A handset in one of our cells acknowledges on its link even if it is asked for no answer.
         let is_here = matches!(cx.roster.locate(identity), Location::Here { .. });
@@ -232,7 +288,7 @@ impl Distribution {
         };
         let is_answered = |target: Target| {
             let sent_as = self.get(target).map(|assignment| target.service.on_air(assignment.edition));
-            sent_as.is_some_and(|service| is_of_service(pdu, service))
+            sent_as.is_some_and(|service| pdu.is_of(service))
                 && (users.written().is_empty() || users.contains(target.ssi))
                 && self.speaks_for(roster, from, target.ssi)
         };
@@ -243,13 +299,16 @@ impl Distribution {
         Some(if accepted { Reply::Accepted(target) } else { Reply::Refused })
     }
 
-    /// Whether `from` is the subscriber `ssi`, or may be a member of the group `ssi`.
+    /// Whether `from` is the subscriber `ssi`, where that is registered, or may be a member of the group `ssi`.
     fn speaks_for(&self, roster: &dyn Roster, from: Requester, ssi: Ssi) -> bool {
-        from.user == Tsi { mni: self.home, ssi }
-            || match from.via {
-                Via::Air(handset) => roster.groups(handset).contains(&ssi),
-                Via::Peer { network, .. } => roster.networks(ssi).contains(&network),
+        let identity = Tsi { mni: self.home, ssi };
+        match from.via {
+            Via::Air(handset) => from.user == identity || roster.groups(handset).contains(&ssi),
+            Via::Peer { network, .. } if from.user == identity => {
+                roster.locate(identity) == Location::Network(network)
             }
+            Via::Peer { network, .. } => roster.networks(ssi).contains(&network),
+        }
     }
 
     /// The handset's link has acknowledged an assignment. Returns whether that was all that it awaited.
@@ -264,14 +323,6 @@ impl Distribution {
         let done = Some(Assignment { pending: false, ..assignment });
         self.assignments.entry(target.service).or_default().set(target.ssi.into(), done);
         Some(Change::Assign(target.service, target.ssi.into(), done))
-    }
-}
-
-/// A refusal names only the SS type, which SS-CRT and SS-AS share.
-fn is_of_service(pdu: &SsUplink, service: SsService) -> bool {
-    match pdu {
-        SsUplink::Refusal(refusal) => refusal.ss_type == service.ss_type(),
-        _ => pdu.service() == Some(service),
     }
 }
 

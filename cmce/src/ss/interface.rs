@@ -39,12 +39,21 @@ pub struct Assignment {
     pub acknowledge: bool,
     /// Whether it has yet to reach its user.
     pub pending: bool,
+    /// Whether it comes from a DEFINE. If that leaves no definition, its user is told of a
+    /// deactivation, since REMOVE would withdraw the whole service (EN 300 392-12-16, 5.4.7).
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) by_define: bool,
 }
 
 impl Assignment {
     /// One that has not been delivered yet.
     pub fn new(edition: Edition, acknowledge: bool) -> Self {
-        Self { edition, acknowledge, pending: true }
+        Self { edition, acknowledge, pending: true, by_define: false }
+    }
+
+    /// A repeat for a group's newcomer must not draw an answer from every member.
+    pub(super) fn asks_for_answer(self) -> bool {
+        self.acknowledge && self.pending
     }
 }
 
@@ -79,7 +88,9 @@ pub enum SsRelay {
     Request { id: u32, from: Tsi, pdu: SsBits },
     /// All the answers to the request with this `id`.
     Answer { id: u32, pdus: Vec<SsBits> },
-    /// For one of the sender's subscribers or groups.
+    /// For one of the sender's subscribers or groups. Our proprietary PDU for a group is addressed to
+    /// all of the receiving network instead, which gives it to each member that understands it. The
+    /// first release drops that form, where it would have sent the other to the whole group (rule W6).
     Assign { to: Tsi, pdu: SsBits },
     /// A handset's answer to an assignment.
     Acknowledge { from: Tsi, pdu: SsBits },

@@ -5,21 +5,21 @@ use clearway_air::{Mni, Ssi, SsiRange};
 use super::distribution::Distribution;
 use super::interface::{Assignment, Context, Requester, Via};
 use super::outcomes::runs;
-use super::pdu::{InterrogateAck, InterrogationResult, SsDownlink};
+use super::pdu::{InterrogateAck, InterrogationResult, Setting, SsDownlink};
 use super::requests::{Authority, Request};
-use super::services::{State, Supplementary};
+use super::services::Supplementary;
 use crate::Directory;
 
 /// What an interrogation finds for one identity.
 #[derive(Clone, PartialEq)]
 enum Finding {
     Refused(InterrogationResult),
-    Defined(Vec<State>, Option<Assignment>),
+    Defined(Vec<Setting>, Option<Assignment>),
 }
 
 /// The answers to `request`, whose identities are `ranges`: one for each finding (rule W4).
 pub(super) fn answers(
-    authority: Authority,
+    authority: &Authority,
     cx: &Context<'_>,
     distribution: &Distribution,
     requester: Requester,
@@ -39,22 +39,23 @@ pub(super) fn answers(
         let answer = InterrogateAck { service, users, ..Default::default() };
         match finding {
             Finding::Refused(result) => answers.push(InterrogateAck { result, ..answer }.into()),
-            Finding::Defined(states, assignment) => {
-                for state in states {
-                    answers.push(with_definition(answer.clone(), state, assignment).into());
-                }
+            Finding::Defined(settings, assignment) => {
+                answers.push(with_definition(answer, settings, assignment).into())
             }
         }
     }
     answers
 }
 
-fn with_definition(answer: InterrogateAck, state: State, assignment: Option<Assignment>) -> InterrogateAck {
+fn with_definition(
+    answer: InterrogateAck,
+    settings: Vec<Setting>,
+    assignment: Option<Assignment>,
+) -> InterrogateAck {
     let pending = assignment.is_some_and(|assignment| assignment.pending);
     InterrogateAck {
         result: if pending { InterrogationResult::NotReached } else { InterrogationResult::Accepted },
-        deactivated: state.deactivated,
-        settings: state.settings,
+        settings,
         deliver: assignment.is_some(),
         acknowledge: assignment.is_some_and(|assignment| assignment.acknowledge),
         ..answer
@@ -83,7 +84,7 @@ fn own_identities(home: Mni, cx: &Context<'_>, requester: Requester, asked: &[Ss
 }
 
 struct Search<'a> {
-    authority: Authority,
+    authority: &'a Authority,
     directory: &'a Directory,
     distribution: &'a Distribution,
     service: Supplementary,
@@ -105,15 +106,15 @@ impl Search<'_> {
         for facet in self.service.facets() {
             ids.last = self.directory.run_end(facet, ids);
         }
-        let states = self.service.states(self.directory, ids.first);
-        if states.is_empty() {
+        let settings = self.service.settings(self.directory, ids.first);
+        if settings.is_empty() {
             let (last, known) = self.authority.known_run(self.directory, ids);
             let result =
                 if known { InterrogationResult::NotDefined } else { InterrogationResult::UnknownIdentity };
             return (last, Finding::Refused(result));
         }
         let (run, assignment) = self.distribution.run(self.service, ids);
-        (run.last, Finding::Defined(states, assignment))
+        (run.last, Finding::Defined(settings, assignment))
     }
 }
 
@@ -138,7 +139,7 @@ mod tests {
             SsDownlink::InterrogateAck(ack) => (ack.users, ack.result),
             other => panic!("{other:?}"),
         };
-        let answers = answers(LISTED, &World::new().at(0.0), distribution, on_air(from), &request, &ranges);
+        let answers = answers(&LISTED, &World::new().at(0.0), distribution, on_air(from), &request, &ranges);
         answers.into_iter().map(result).collect()
     }
 

@@ -8,10 +8,11 @@ use clearway_air::{Edition, Location, Mni, Ssi, SsiRange, Tsi};
 use super::commits::{Commit, Commits};
 use super::definition::Decision;
 use super::distribution::{Distribution, Reply, Target};
+use super::held::Held;
 use super::interface::{Assignment, Change, Context, Output, Requester, SsRelay, Ticket, Via};
 use super::interrogation;
 use super::outcomes::{MOST_RUNS, ranges};
-use super::pdu::{Refusal, SsDownlink, SsUplink};
+use super::pdu::{Assign, Refusal, Remove, SsDownlink, SsUplink};
 use super::relay::{self, Relay};
 use super::requests::{Authority, Request};
 use super::services::Supplementary;
@@ -20,7 +21,7 @@ use crate::pdu::{Routeing, SsBits};
 
 /// With this many runs defined, only the operator can define more, or reset some.
 const MOST_DEFINED_RUNS: usize = 2_000_000;
-/// The most PDUs that answer one request: two for each run of a range, and for its rest.
+/// The most PDUs that answer one request. The first release may send two for each run of a range.
 const MOST_ANSWERS: usize = 2 * (MOST_RUNS + 1);
 
 /// The functional entities that define, assign and interrogate: FE20, FE21 and, for other networks'
@@ -31,6 +32,7 @@ pub struct Management {
     /// Of PDUs that answer no request (rule W1).
     edition: Edition,
     commits: Commits<Decision>,
+    held: Held<Decision>,
     distribution: Distribution,
     relay: Relay,
     outputs: VecDeque<Output>,
@@ -41,9 +43,10 @@ impl Management {
     /// not listed may be defined too.
     pub fn new(home: Mni, edition: Edition, admit_all: bool) -> Self {
         Self {
-            authority: Authority { home, admit_all },
+            authority: Authority { home, admit_all, cells: None },
             edition,
             commits: Commits::new(),
+            held: Held::new(),
             distribution: Distribution::new(home),
             relay: Relay::default(),
             outputs: VecDeque::new(),
@@ -54,6 +57,11 @@ impl Management {
     pub fn reconfigure(&mut self, edition: Edition, admit_all: bool) {
         self.edition = edition;
         self.authority.admit_all = admit_all;
+    }
+
+    /// From now on an area that is defined over the air may name only these of our own cells.
+    pub fn set_cells(&mut self, names: Vec<String>) {
+        self.authority.cells = Some(names);
     }
 
     /// Takes up what the store held at start.
@@ -91,9 +99,13 @@ impl Management {
             // Call control acts on it, also for a visitor.
             Err(SsUplink::CrvRequest(_)) => {}
             Err(reply) => {
-                if !self.take_reply(cx, requester, &reply) && requester.user.mni != home {
+                if self.take_reply(cx, requester, &reply) {
+                    return;
+                }
+                let assigner = self.relay.assigner(cx.roster, from, &reply).unwrap_or(requester.user.mni);
+                if assigner != home {
                     let message = SsRelay::Acknowledge { from: requester.user, pdu: *bits };
-                    self.outputs.push_back(Output::Peer(requester.user.mni, message));
+                    self.outputs.push_back(Output::Peer(assigner, message));
                 }
             }
         }
@@ -111,17 +123,11 @@ impl Management {
                         .extend(pdus.into_iter().take(MOST_ANSWERS).map(|pdu| Output::Air { to, pdu }));
                 }
             }
-            SsRelay::Assign { to, pdu } => {
-                if to.mni == network
-                    && let Some(to) = cx.roster.address(to)
-                {
-                    self.outputs.push_back(Output::Air { to, pdu });
-                }
-            }
+            SsRelay::Assign { to, pdu } => self.pass_on(cx, network, to, pdu),
             SsRelay::Acknowledge { from, pdu } => {
-                if vouches_for(cx, network, from)
-                    && let Ok(reply) = SsUplink::from_bits(&pdu)
-                {
+                // Whether the network speaks for that user, or for a group's members, is checked by
+                // `Distribution::acknowledged`.
+                if let Ok(reply) = SsUplink::from_bits(&pdu) {
                     self.take_reply(cx, Requester { user: from, via: Via::Peer { network, id: 0 } }, &reply);
                 }
             }
@@ -139,6 +145,11 @@ impl Management {
     /// A group's assignment is repeated for each newcomer, since we do not know who has heard it.
     pub fn attached(&mut self, cx: &mut Context<'_>, user: Tsi) {
         self.distribution.attached(cx, user);
+    }
+
+    /// A handset in another network has attached to one of our groups.
+    pub fn attached_abroad(&mut self, cx: &mut Context<'_>, group: Ssi) {
+        self.distribution.attached_abroad(group, cx.now);
     }
 
     /// A handset has had an [`Output::Assign`].
@@ -167,13 +178,10 @@ impl Management {
     /// The store's word on an [`Output::Commit`]. Only now do the changes act (rule P7).
     pub fn committed(&mut self, cx: &mut Context<'_>, ticket: Ticket, durable: bool) {
         let Some(Commit { changes, request }) = self.commits.finish(ticket) else { return };
-        if let Some(mut decision) = request {
-            if !durable {
-                decision.fail();
-            }
-            self.conclude(&decision);
-        }
         if !durable {
+            if let Some(decision) = request {
+                self.fail(decision);
+            }
             return;
         }
         let mut last_changed = None;
@@ -184,6 +192,10 @@ impl Management {
                 self.outputs.push_back(Output::Changed(ids));
             }
             self.apply(cx, change);
+        }
+        if let Some(decision) = request {
+            self.held.hold(decision.asked(), decision);
+            self.answer_held(cx);
         }
     }
 
@@ -197,6 +209,35 @@ impl Management {
             if let Some(target) = sending.delivered {
                 self.delivered(target);
             }
+        }
+        self.answer_held(cx);
+    }
+
+    /// Sends an assignment of `network` to the subscriber or group `to`, or to a group's members one by
+    /// one if it is our proprietary PDU (EN 300 392-9, 9.2.3).
+    fn pass_on(&mut self, cx: &Context<'_>, network: Mni, to: Tsi, bits: SsBits) {
+        let pdu = SsDownlink::from_bits(&bits).ok();
+        let member_by_member = to == Tsi { mni: self.authority.home, ssi: Ssi::ALL };
+        let identity = match &pdu {
+            Some(SsDownlink::Assign(Assign { users, .. }) | SsDownlink::Remove(Remove { users, .. }))
+                if member_by_member =>
+            {
+                users.written().first().map_or(to, |group| group.tsi(network))
+            }
+            _ => to,
+        };
+        let Some(address) = cx.roster.address(identity).filter(|_| identity.mni == network) else { return };
+        if member_by_member {
+            for member in cx.roster.attached(address) {
+                if self.distribution.understands_proprietary(cx.directory, cx.roster.identity(member)) {
+                    self.outputs.push_back(Output::Air { to: member, pdu: bits });
+                }
+            }
+        } else {
+            self.outputs.push_back(Output::Air { to: address, pdu: bits });
+        }
+        if let Some(pdu) = pdu {
+            self.relay.pass_on(identity, &pdu, cx.now);
         }
     }
 
@@ -235,15 +276,14 @@ impl Management {
         };
         if let Request::Interrogate(_) = request {
             let answers =
-                interrogation::answers(self.authority, cx, &self.distribution, requester, &request, &ranges);
+                interrogation::answers(&self.authority, cx, &self.distribution, requester, &request, &ranges);
             return self.answer(requester, answers);
         }
-        let mut decision = Decision::new(self.authority, cx.directory, requester, request, &ranges);
+        let decision = Decision::new(&self.authority, cx, requester, request, &ranges);
         let changes = decision.changes();
         if changes.is_empty() || !self.commits.has_room() || cx.directory.defined_runs() >= MOST_DEFINED_RUNS
         {
-            decision.fail();
-            self.conclude(&decision);
+            self.fail(decision);
         } else {
             self.commit(changes, Some(decision));
         }
@@ -283,8 +323,23 @@ impl Management {
         }
     }
 
-    fn conclude(&mut self, decision: &Decision) {
-        self.answer(decision.requester(), decision.answers(self.authority.home));
+    /// Answers the definitions that no longer wait for their users.
+    fn answer_held(&mut self, cx: &Context<'_>) {
+        let is_waiting = |decision: &Decision| {
+            let is_under_way = |ids| self.distribution.is_under_way(cx.roster, decision.service(), ids);
+            decision.needs_acknowledgements() && decision.accepted().any(is_under_way)
+        };
+        for mut decision in self.held.release(cx.now, is_waiting) {
+            let service = decision.service();
+            decision.note_delivery(|ids| self.distribution.reached_among(cx, service, ids));
+            self.send(decision.requester(), decision.answers(self.authority.home));
+        }
+    }
+
+    /// Answers a definition of which nothing has been stored.
+    fn fail(&mut self, mut decision: Decision) {
+        decision.fail();
+        self.send(decision.requester(), decision.answers(self.authority.home));
     }
 
     /// Answers a PDU that cannot be read (rule W5).
@@ -293,11 +348,14 @@ impl Management {
     }
 
     fn answer(&mut self, to: Requester, pdus: impl IntoIterator<Item = SsDownlink>) {
-        let pdus = pdus.into_iter().filter_map(|pdu| pdu.to_bits().ok());
+        self.send(to, pdus.into_iter().filter_map(|pdu| pdu.to_bits().ok()).collect());
+    }
+
+    fn send(&mut self, to: Requester, pdus: Vec<SsBits>) {
         match to.via {
-            Via::Air(to) => self.outputs.extend(pdus.map(|pdu| Output::Air { to, pdu })),
+            Via::Air(to) => self.outputs.extend(pdus.into_iter().map(|pdu| Output::Air { to, pdu })),
             Via::Peer { network, id } => {
-                self.outputs.push_back(Output::Peer(network, SsRelay::Answer { id, pdus: pdus.collect() }));
+                self.outputs.push_back(Output::Peer(network, SsRelay::Answer { id, pdus }));
             }
         }
     }

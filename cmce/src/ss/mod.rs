@@ -5,8 +5,8 @@
 //! the same for every service; `services/` holds what each one's settings mean.
 //!
 //! ```text
-//! DEFINE -> authorize -> Output::Commit -> committed() -> directory -> DEFINE ACK
-//!              |                                              `-> ASSIGN, now or at the next registration
+//! DEFINE -> authorize -> Output::Commit -> committed() -> directory -> ASSIGN -> ASSIGN ACK
+//!              |                                              `-> DEFINE ACK <- if asked for -'
 //!              `-> identities of another network -> Output::Peer -> its answer, or "ISI problem"
 //! ```
 //!
@@ -18,6 +18,7 @@
 //! | `definition` | what a DEFINE or WITHDRAW changes, and its result for each identity |
 //! | `interrogation` | the answers to an INTERROGATE |
 //! | `commits` | which changes wait for the disk |
+//! | `held` | which answers wait for the users' acknowledgements |
 //! | `distribution` | whose assignment is sent next, and whether it has arrived |
 //! | `assignment` | the PDUs of one assignment, and where they go |
 
@@ -25,6 +26,7 @@ mod assignment;
 mod commits;
 mod definition;
 mod distribution;
+mod held;
 mod interface;
 mod interrogation;
 mod management;

@@ -1,17 +1,21 @@
 //! Takes requests to the home network of their identities, and waits for its answers: FE25, which the
-//! 1996 edition calls FE4 (EN 300 392-9, clauses 9 and 11).
+//! 1996 edition calls FE4 (EN 300 392-9, clauses 9 and 11). It also remembers the other
+//! networks' assignments, whose acknowledgements must find their way back.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
-use clearway_air::{Mni, SlotTime};
+use clearway_air::{Mni, Roster, SlotTime, Ssi, Tsi};
 
 use super::interface::{Requester, SsRelay};
-use super::pdu::{Identities, Identity, Reason, Refusal, SsDownlink, SsUplink};
+use super::pdu::{Identities, Identity, Reason, Refusal, SsDownlink, SsService, SsUplink};
 use super::requests::Request;
 
 /// How long a home network has to answer.
 const PATIENCE_SECONDS: f64 = 5.0;
 const MOST_WAITING: usize = 256;
+/// How long a handset has to answer another network's assignment: a little less than T1, after which
+/// that is repeated.
+const REPLY_SECONDS: f64 = 9.0;
 
 /// Each network's share of a request that a handset has addressed to the network `addressed`. The
 /// identities of a share that leaves `home` all name their network.
@@ -55,11 +59,22 @@ struct Waiting {
     deadline: SlotTime,
 }
 
-/// The requests that other networks have yet to answer.
+/// Another network's assignment that has been sent on our air, and asks for an answer.
+#[derive(Debug)]
+struct PassedOn {
+    /// The subscriber or group that it is about.
+    identity: Tsi,
+    service: SsService,
+    deadline: SlotTime,
+}
+
+/// The requests that other networks have yet to answer, and their assignments that handsets have.
 #[derive(Debug, Default)]
 pub(super) struct Relay {
     waiting: BTreeMap<u32, Waiting>,
     last_id: u32,
+    /// Oldest first.
+    passed_on: VecDeque<PassedOn>,
 }
 
 impl Relay {
@@ -90,6 +105,33 @@ impl Relay {
         self.waiting.remove(&id).map(|waiting| waiting.requester)
     }
 
+    /// Notes an assignment for another network's subscriber or group, if it asks for an answer.
+    pub fn pass_on(&mut self, identity: Tsi, pdu: &SsDownlink, now: SlotTime) {
+        let service = match pdu {
+            SsDownlink::Assign(assign) if assign.acknowledge => assign.service,
+            SsDownlink::Remove(remove) if remove.acknowledge => remove.service,
+            _ => return,
+        };
+        if self.passed_on.len() >= MOST_WAITING {
+            self.passed_on.pop_front();
+        }
+        self.passed_on.push_back(PassedOn {
+            identity,
+            service,
+            deadline: now + SlotTime::slots(REPLY_SECONDS),
+        });
+    }
+
+    /// The network whose assignment the `reply` of `handset` answers, which need not be the handset's
+    /// home. One answer is enough for a group.
+    pub fn assigner(&mut self, roster: &dyn Roster, handset: Ssi, reply: &SsUplink) -> Option<Mni> {
+        let addresses = roster.groups(handset).into_iter().chain([handset]);
+        let identities: Vec<Tsi> = addresses.map(|address| roster.identity(address)).collect();
+        let is_answered = |sent: &PassedOn| reply.is_of(sent.service) && identities.contains(&sent.identity);
+        let position = self.passed_on.iter().position(is_answered)?;
+        self.passed_on.remove(position).map(|sent| sent.identity.mni)
+    }
+
     /// The failures to send for the requests that went to `network`, whose link is down.
     pub fn lose(&mut self, network: Mni) -> Vec<(Requester, SsDownlink)> {
         self.give_up(|waiting| waiting.network == network)
@@ -97,6 +139,7 @@ impl Relay {
 
     /// The failures to send for the requests that have waited too long.
     pub fn expire(&mut self, now: SlotTime) -> Vec<(Requester, SsDownlink)> {
+        self.passed_on.retain(|sent| now < sent.deadline);
         self.give_up(|waiting| waiting.deadline <= now)
     }
 
@@ -122,10 +165,10 @@ fn isi_problem(request: &Request) -> SsDownlink {
 
 #[cfg(test)]
 mod tests {
-    use clearway_air::{Edition, Ssi, Tsi};
+    use clearway_air::Edition;
 
     use super::*;
-    use crate::ss::pdu::{Define, SsService};
+    use crate::ss::pdu::Define;
     use crate::ss::testing::*;
 
     const FOREIGNER: Tsi = Tsi { mni: ABROAD, ssi: Ssi(7) };

@@ -1,6 +1,6 @@
 //! What DEFINE, WITHDRAW and INTERROGATE have in common: whom they are about, and who may send them.
 
-use clearway_air::{Mni, Ssi, SsiRange, Tsi};
+use clearway_air::{Area, Mni, Ssi, SsiRange, Tsi};
 
 use super::outcomes::gather;
 use super::pdu::{
@@ -112,21 +112,33 @@ impl Request {
 }
 
 /// Which identities this network answers for, and who may change their definitions.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug)]
 pub(super) struct Authority {
     pub home: Mni,
     /// Identities that are not listed may be defined too.
     pub admit_all: bool,
+    /// The names that an area may use for our own cells; `None` for any.
+    pub cells: Option<Vec<String>>,
 }
 
 impl Authority {
     /// Only our own subscribers can have authority over our identities (rule P7).
-    pub fn is_authorized(self, directory: &Directory, user: Tsi) -> bool {
+    pub fn is_authorized(&self, directory: &Directory, user: Tsi) -> bool {
         user.mni == self.home && directory.get(Facet::Authorized, user.ssi).is_some()
     }
 
+    /// Whether every cell that `area` names exists. Another network's, `MCC-MNC/name`, is taken on trust.
+    pub fn has_cells_of(&self, area: &Area) -> bool {
+        match (area, &self.cells) {
+            (Area::Cells(names), Some(cells)) => {
+                names.iter().all(|name| name.contains('/') || cells.contains(name))
+            }
+            _ => true,
+        }
+    }
+
     /// The last of `ids` that is as known or unknown as the first, and whether that is known.
-    pub fn known_run(self, directory: &Directory, ids: SsiRange) -> (Ssi, bool) {
+    pub fn known_run(&self, directory: &Directory, ids: SsiRange) -> (Ssi, bool) {
         if self.admit_all {
             return (ids.last, true);
         }

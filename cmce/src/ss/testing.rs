@@ -11,7 +11,7 @@ use crate::Directory;
 
 pub const HOME: Mni = Mni { mcc: 901, mnc: 1 };
 pub const ABROAD: Mni = Mni { mcc: 901, mnc: 2 };
-pub const LISTED: Authority = Authority { home: HOME, admit_all: false };
+pub static LISTED: Authority = Authority { home: HOME, admit_all: false, cells: None };
 pub const PPC: SsService = SsService::Ppc(Edition::Of2026);
 pub const BOSS: u32 = 1;
 pub const GROUP: u32 = 9001;

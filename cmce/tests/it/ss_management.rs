@@ -4,9 +4,9 @@ use clearway_air::{
     CellId, Crv, Edition, Location, Mni, Priority, Profile, Provision, Roster, Service, SlotTime, Ssi,
     SsiRange, Tsi,
 };
-use clearway_cmce::Directory;
 use clearway_cmce::pdu::Routeing;
 use clearway_cmce::ss::*;
+use clearway_cmce::{Definition, Directory, Facet, Value};
 
 const HOME: Mni = Mni { mcc: 901, mnc: 1 };
 const ABROAD: Mni = Mni { mcc: 901, mnc: 2 };
@@ -212,8 +212,61 @@ fn deactivation_and_withdrawal_end_the_priority() {
     network.ask(BOSS, Withdraw { service: PPC, users: list(&[102]), ..Withdraw::default() });
     assert_eq!([101, 102].map(|ssi| network.ppc_of(ssi)), [None, None]);
     let asked = network.ask(BOSS, Interrogate { service: PPC, pdu_type: (), users: list(&[101, 102]) });
-    assert!(matches!(&asked[..], [SsDownlink::InterrogateAck(kept), SsDownlink::InterrogateAck(gone)]
-        if kept.deactivated && kept.settings == ppc(13) && gone.result == InterrogationResult::NotDefined));
+    assert!(
+        matches!(&asked[..], [SsDownlink::InterrogateAck(gone)] if gone.result == InterrogationResult::NotDefined)
+    );
+}
+
+#[test]
+fn a_deactivation_that_the_first_release_stored_counts_as_no_definition() {
+    let mut network = Network::new(HOME);
+    network.ask(BOSS, define(list(&[101]), 13));
+    let stored = [Service::Speech, Service::Data].map(|service| {
+        let (facet, value) = (Facet::PpcDeactivated(service), Some(Value::Flag));
+        Change::Define(Definition { ids: Ssi(101).into(), facet, value })
+    });
+    network.after(|management, cx| management.restore(cx, stored));
+    assert_eq!(network.interrogate(BOSS, list(&[101]))[0].1, InterrogationResult::NotDefined);
+    network.ask(BOSS, define(list(&[101]), 12));
+    assert_eq!(network.ppc_of(101), Some(12));
+}
+
+#[test]
+fn a_user_who_cannot_accept_its_assignment_is_reported_as_not_reached() {
+    let mut network = Network::new(HOME);
+    assert_eq!(
+        network.ask(BOSS, Define { deliver: true, acknowledge: true, ..define(list(&[101]), 13) }),
+        []
+    );
+    assert!(matches!(network.wait(1.0)[..], [(101, SsDownlink::Assign(_))]));
+    network.ask(101, Refusal { ss_type: 16, reason: Reason::ServiceNotSupported });
+    let ack = DefineAck {
+        service: PPC,
+        users: list(&[101]),
+        result: DefinitionResult::NotReached,
+        ..DefineAck::default()
+    };
+    assert_eq!(network.wait(0.1), [(BOSS, ack.into())]);
+    assert_eq!(network.ppc_of(101), Some(13));
+}
+
+#[test]
+fn no_range_of_areas_subscribes_those_in_its_gaps() {
+    let mut network = Network::new(HOME);
+    for ssi in (100..200).step_by(2) {
+        let (facet, value) = (Facet::AreaSubscribed, Some(Value::Flag));
+        network.directory.define(Definition { ids: Ssi(ssi).into(), facet, value });
+    }
+    let settings = vec![Setting::Area { number: 1, shape: Shape::Networks { networks: vec![HOME] } }];
+    let results =
+        network.results(BOSS, Define { service: SsService::Area, settings, ..define(range(100, 199), 0) });
+    for ssi in 100..200 {
+        let is_accepted =
+            results.iter().any(|(users, result)| users.contains(Ssi(ssi)) && result.is_accepted());
+        let areas = network.directory.profile(tsi(ssi)).areas;
+        assert_eq!(areas.map(|areas| areas.len()), (ssi % 2 == 0).then_some(is_accepted.into()), "{ssi}");
+    }
+    assert_eq!(results.last(), Some(&(range(131, 199), DefinitionResult::Failed)));
 }
 
 #[test]

@@ -14,6 +14,7 @@ fn key_of(facet: Facet) -> Option<(&'static str, Option<Service>)> {
         Facet::Authorized => ("authorized", None),
         Facet::ProprietarySs => ("proprietary_ss", None),
         Facet::Pc(service) => ("pc", Some(service)),
+        Facet::PcNonMember(service) => ("pc_non_member", Some(service)),
         Facet::Ppc(service) | Facet::PpcDeactivated(service) | Facet::PpcActivated(service) => {
             ("ppc", Some(service))
         }

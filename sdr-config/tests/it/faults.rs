@@ -40,6 +40,13 @@ fn values_out_of_range_name_the_range() {
 }
 
 #[test]
+fn a_range_for_non_members_is_checked_and_belongs_to_a_group() {
+    let entry = |table, high| format!("{LAB}[[{table}]]\nid = 5\npc_non_member = {{ high = {high} }}");
+    refused(&entry("group", 12), 13, "group[0].pc_non_member.high", "0 to 11");
+    refused(&entry("subscriber", 4), 13, "subscriber[0].pc_non_member", "move it to a group");
+}
+
+#[test]
 fn identities_cannot_be_provisioned_twice() {
     let first = format!("{LAB}[[subscriber]]\nid = \"1-10\"\n");
     refused(&format!("{first}[[subscriber]]\nid = \"5-20\""), 14, "subscriber[1].id", "overlaps");

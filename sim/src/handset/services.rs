@@ -5,8 +5,8 @@ use clearway_air::codec::{CodecError, Element};
 use clearway_air::{Crv, Edition, Ssi};
 use clearway_cmce::pdu::{Routeing, SsBits, UFacility, UplinkFacility};
 use clearway_cmce::ss::{
-    AssignAck, CrvRequest, Define, Identities, Identity, Interrogate, Purpose, Reason, Refusal, RemoveAck,
-    Services, Setting, SsDownlink, SsService, SsUplink, Withdraw,
+    AreaDefineAck, AssignAck, CrvRequest, Define, Identities, Identity, Interrogate, Purpose, Reason,
+    Refusal, RemoveAck, Services, Setting, SsDownlink, SsService, SsUplink, Withdraw,
 };
 use serde_json::Value;
 
@@ -152,10 +152,28 @@ impl Handset {
         }
     }
 
+    /// A positive result, and no other, names its areas (EN 300 392-11-8, table 4).
+    fn take_area_numbers(&mut self, ack: AreaDefineAck) {
+        if ack.result.is_accepted() == ack.areas.is_empty() {
+            let detail = format!("DEFINE ACK has the result {:?} and the areas {:?}", ack.result, ack.areas);
+            self.journal.breach("W6", detail);
+        } else if ack.result.is_accepted() {
+            self.journal.note(Seen::AreasDefined { users: listing(&ack.users), areas: ack.areas });
+        }
+    }
+
     /// Reads one SS PDU. Gives the event for it, having sent the answer that is due.
     pub(super) fn take_facility(&mut self, bits: &SsBits, to: Ssi, to_group: bool) -> Option<Seen> {
+        if let Some(ack) = AreaDefineAck::from_bits(bits) {
+            self.take_area_numbers(ack);
+        }
         let mut answer = None;
-        let seen = match SsDownlink::from_bits(bits) {
+        let pdu = SsDownlink::from_bits(bits);
+        let service = pdu.as_ref().ok().and_then(SsDownlink::service);
+        if to_group && matches!(service, Some(SsService::Crt | SsService::Area)) {
+            self.journal.breach("W6", "the proprietary PDU was sent to a group");
+        }
+        let seen = match pdu {
             Ok(SsDownlink::DefineAck(ack)) => Seen::Defined {
                 service: name(ack.service),
                 users: listing(&ack.users),
@@ -217,7 +235,9 @@ impl Handset {
                 return None;
             }
         };
-        if let Some(answer) = answer.filter(|_| !to_group) {
+        // A group's assignment is acknowledged by each member (EN 300 392-12-10, 5.3.1; EN 300 392-11-8,
+        // 5.1.2). Only a refusal is never sent for a group-addressed PDU.
+        if let Some(answer) = answer {
             self.post_facility(self.routeing_home(), answer.to_bits());
         }
         Some(seen)

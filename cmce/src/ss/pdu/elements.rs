@@ -237,6 +237,13 @@ numbered! {
     }
 }
 
+impl DefinitionResult {
+    /// Whether the definition has been made, also if its user has not heard of it.
+    pub fn is_accepted(self) -> bool {
+        matches!(self, Self::Accepted | Self::ValuesChanged | Self::NotReached)
+    }
+}
+
 impl InterrogationResult {
     /// Whether the definition follows.
     pub fn is_accepted(self) -> bool {

@@ -1,6 +1,6 @@
 //! The PDUs. Each comment names the tables of SS-PPC, of its 1996 edition and of SS-PC, in that order.
 
-use clearway_air::codec::{Inverted, Nested, flagged};
+use clearway_air::codec::{Inverted, Nested, flagged, type4};
 use clearway_air::{CallId, Crv, numbered, pdu};
 
 use super::codings::{Action, Settings, Users, only};
@@ -36,6 +36,19 @@ pdu! {
         deactivated: bool = only(!service.is_1996(), 1),
         result: DefinitionResult = 3,
     } options {} elements {}
+
+    /// Ours, with [`SsService::Area`]: a [`DefineAck`] with the area numbers that a positive result holds
+    /// for (EN 300 392-11-8, table 4). Read as a [`DefineAck`], it has them as an element to pass over.
+    #[non_exhaustive]
+    pub struct AreaDefineAck {
+        service: SsService = Nested,
+        pdu_type: () = Action::DefineAck.of(service),
+        users: Identities = Users(*service),
+        deactivated: bool = 1,
+        result: DefinitionResult = 3,
+    } options {} elements {
+        areas: Vec<u8> = type4(1, 4),
+    }
 
     /// Tables 14, 13 (DEFINE-USER) and 7.
     pub struct Assign {

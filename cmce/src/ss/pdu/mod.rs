@@ -16,8 +16,8 @@ pub use elements::{
     DefinitionResult, Identities, Identity, InterrogationResult, PreemptedParty, Services, Setting, SsService,
 };
 pub use messages::{
-    Assign, AssignAck, CrvApplied, CrvRequest, Define, DefineAck, ImpendingPreemption, Interrogate,
-    InterrogateAck, Purpose, Remove, RemoveAck, UserPreempted, Withdraw, WithdrawAck,
+    AreaDefineAck, Assign, AssignAck, CrvApplied, CrvRequest, Define, DefineAck, ImpendingPreemption,
+    Interrogate, InterrogateAck, Purpose, Remove, RemoveAck, UserPreempted, Withdraw, WithdrawAck,
 };
 pub use shape::{Point, Shape};
 
@@ -91,6 +91,22 @@ impl Element for Refusal {
     }
 }
 
+/// Fails if the PDU cannot be written, or is longer than a Facility can be.
+pub(super) fn to_bits(pdu: &impl Element) -> Result<SsBits, CodecError> {
+    let bits = pdu.encode()?;
+    if bits.len() >= SsBits::CAPACITY {
+        return Err(Fault::TooWide(bits.len() as u64).into());
+    }
+    Ok(bits.reader().to_bits()?)
+}
+
+impl AreaDefineAck {
+    /// `None` unless `bits` are the DEFINE ACK of SS-AS.
+    pub fn from_bits(bits: &SsBits) -> Option<Self> {
+        Self::parse(bits.reader()).ok().filter(|ack| ack.service == SsService::Area)
+    }
+}
+
 /// Declares the PDUs of one direction. The 1996 edition gives a request and its answer one action type.
 macro_rules! direction {
     ($(#[$doc:meta])* $name:ident { $($variant:ident $title:literal),+ $(,)? }) => {
@@ -141,11 +157,7 @@ macro_rules! direction {
 
             /// Fails if the service has no such PDU, or it is longer than a Facility can be.
             pub fn to_bits(&self) -> Result<SsBits, CodecError> {
-                let bits = self.encode()?;
-                if bits.len() >= SsBits::CAPACITY {
-                    return Err(Fault::TooWide(bits.len() as u64).into());
-                }
-                Ok(bits.reader().to_bits()?)
+                to_bits(self)
             }
         }
 
@@ -200,6 +212,16 @@ direction! {
         ImpendingPreemption "IMPENDING-PRE-EMPTION",
         UserPreempted "USER-PRE-EMPTED",
         CrvApplied "CRV APPLIED",
+    }
+}
+
+impl SsUplink {
+    /// Whether it belongs to `service`. A refusal names only the SS type, which SS-CRT and SS-AS share.
+    pub(super) fn is_of(&self, service: SsService) -> bool {
+        match self {
+            Self::Refusal(refusal) => refusal.ss_type == service.ss_type(),
+            _ => self.service() == Some(service),
+        }
     }
 }
 

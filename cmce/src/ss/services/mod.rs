@@ -31,13 +31,6 @@ pub(super) struct Edits {
     pub lowered: bool,
 }
 
-/// What one PDU tells of an identity's definition.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub(super) struct State {
-    pub deactivated: bool,
-    pub settings: Vec<Setting>,
-}
-
 impl From<SsService> for Supplementary {
     fn from(service: SsService) -> Self {
         match service {
@@ -50,6 +43,7 @@ impl From<SsService> for Supplementary {
 }
 
 impl Supplementary {
+    /// The four of them.
     pub const ALL: [Self; 4] = [Self::Ppc, Self::Pc, Self::Crt, Self::Area];
 
     /// The service that a facet belongs to.
@@ -69,21 +63,20 @@ impl Supplementary {
     pub(super) fn facets(self) -> Vec<Facet> {
         let for_each_service: &[fn(Service) -> Facet] = match self {
             Self::Ppc => &[Facet::Ppc, Facet::PpcNonMember, Facet::PpcDeactivated, Facet::PpcActivated],
-            Self::Pc => &[Facet::Pc],
+            Self::Pc => &[Facet::Pc, Facet::PcNonMember],
             Self::Crt => &[Facet::Crv],
             Self::Area => return AREA_NUMBERS.map(Facet::Area).chain([Facet::AreaSubscribed]).collect(),
         };
         for_each_service.iter().flat_map(|facet| [Service::Speech, Service::Data].map(facet)).collect()
     }
 
-    /// What is defined for `ssi`: nothing, one state, or one for each basic service if they differ in
-    /// being activated.
-    pub(super) fn states(self, directory: &Directory, ssi: Ssi) -> Vec<State> {
+    /// What is defined for `ssi`, as one PDU tells it; nothing if the service is not defined.
+    pub(super) fn settings(self, directory: &Directory, ssi: Ssi) -> Vec<Setting> {
         match self {
-            Self::Ppc => ppc::states(directory, ssi),
+            Self::Ppc => by_service(|services, service| ppc::setting(directory, ssi, services, service)),
             Self::Pc => by_service(|services, service| pc::setting(directory, ssi, services, service)),
             Self::Crt => by_service(|services, service| crt::setting(directory, ssi, services, service)),
-            Self::Area => area::state(directory, ssi).into_iter().collect(),
+            Self::Area => area::settings(directory, ssi),
         }
     }
 
@@ -132,15 +125,14 @@ pub(super) fn edits(define: &Define) -> Option<Edits> {
 }
 
 /// The settings of speech and data, as one for all services if they are the same.
-fn by_service(setting: impl Fn(Services, Service) -> Option<Setting>) -> Vec<State> {
+fn by_service(setting: impl Fn(Services, Service) -> Option<Setting>) -> Vec<Setting> {
     let common = setting(Services::ALL, Service::Speech);
-    let settings: Vec<Setting> = if common == setting(Services::ALL, Service::Data) {
+    if common == setting(Services::ALL, Service::Data) {
         common.into_iter().collect()
     } else {
         setting(Services::SPEECH, Service::Speech)
             .into_iter()
             .chain(setting(Services::DATA, Service::Data))
             .collect()
-    };
-    if settings.is_empty() { Vec::new() } else { vec![State { deactivated: false, settings }] }
+    }
 }

@@ -7,6 +7,7 @@ use crate::ss::{Services, Setting};
 use crate::{Directory, Facet, Value};
 
 /// A deactivation removes the definition (EN 300 392-12-10, 5.2.3.1), and so do two missing values.
+/// No PDU can carry a group's values for non-members, so only a deactivation touches those.
 pub(super) fn edit(
     edits: &mut Edits,
     service: Service,
@@ -25,6 +26,9 @@ pub(super) fn edit(
         Some(Value::Pc(PriorityRange { low, high }))
     };
     edits.values.push((Facet::Pc(service), value));
+    if deactivate {
+        edits.values.push((Facet::PcNonMember(service), None));
+    }
     Some(())
 }
 

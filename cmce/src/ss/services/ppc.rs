@@ -2,14 +2,14 @@
 
 use clearway_air::{Priority, Service, Ssi, Tsi};
 
-use super::{Edits, State, by_service};
-use crate::ss::{Define, Purpose, Setting};
+use super::Edits;
+use crate::ss::{Define, Purpose, Services, Setting};
 use crate::{Directory, Facet, Value};
 
 const HIGHEST: Priority = Priority(14);
 
-/// In V1.4.0 a deactivation keeps the values, so that an interrogation still shows them. In the 1996
-/// edition an activation lies over the definition, and a deactivation lifts it (6.3.3.1).
+/// In V1.4.0 a deactivation removes the definition (5.2.3.1). In the 1996 edition an activation lies
+/// over the definition, and a deactivation lifts it (6.3.3.1).
 pub(super) fn edit(
     edits: &mut Edits,
     service: Service,
@@ -34,7 +34,11 @@ pub(super) fn edit(
                     .push((Facet::PpcNonMember(service), defined(checked(non_member.unwrap_or_default())?)));
             }
         }
-        (Purpose::Definition, true) => values.push((Facet::PpcDeactivated(service), Some(Value::Flag))),
+        (Purpose::Definition, true) => {
+            values.extend(
+                [Facet::PpcDeactivated, Facet::Ppc, Facet::PpcNonMember].map(|facet| (facet(service), None)),
+            );
+        }
         (Purpose::Activation, false) => activation = Some(Value::Priority(checked(priority)?)),
         _ => {}
     }
@@ -42,19 +46,15 @@ pub(super) fn edit(
     Some(())
 }
 
-pub(super) fn states(directory: &Directory, ssi: Ssi) -> Vec<State> {
-    let states_that_are = |deactivated: bool| {
-        let states = by_service(|services, service| {
-            let profile = directory.service_profile(Tsi { mni: directory.home(), ssi }, service);
-            let (own, non_member) = (profile.ppc, profile.ppc_non_member);
-            let wanted = profile.ppc_deactivated == deactivated;
-            (wanted && own.or(non_member).is_some()).then_some(Setting::Ppc {
-                services,
-                priority: own.unwrap_or_default(),
-                non_member,
-            })
-        });
-        states.into_iter().map(move |state| State { deactivated, ..state })
-    };
-    states_that_are(false).chain(states_that_are(true)).collect()
+pub(super) fn setting(
+    directory: &Directory,
+    ssi: Ssi,
+    services: Services,
+    service: Service,
+) -> Option<Setting> {
+    let profile = directory.service_profile(Tsi { mni: directory.home(), ssi }, service);
+    let (own, non_member) = (profile.ppc, profile.ppc_non_member);
+    // A store of the first release may hold the values of a definition that has been deactivated.
+    let is_defined = !profile.ppc_deactivated && own.or(non_member).is_some();
+    is_defined.then_some(Setting::Ppc { services, priority: own.unwrap_or_default(), non_member })
 }
