@@ -160,7 +160,10 @@ impl SdsTl {
 fn type4(protocol: u8, body: &impl Element) -> Result<ShortData, CodecError> {
     let mut data = Bits::from_bytes(&[protocol], 8)?;
     data.append(body.encode()?.reader())?;
-    Ok(ShortData::Type4 { data })
+    let data = ShortData::Type4 { data };
+    // The buffer holds 2048 bits, but the length field only 2047 (14.8.52).
+    data.encode()?;
+    Ok(data)
 }
 
 impl ShortData {
