@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use clearway_air::{SlotTime, shared_data};
+use clearway_air::SlotTime;
 use rustix::process::Signal;
 use rustix::thread::{CpuSet, sched_getcpu, sched_setaffinity};
 
@@ -84,9 +84,8 @@ fn assert_call_survived(played: &Played, frames: u64) {
 
 #[test]
 fn an_emergency_call_takes_a_channel_through_soapysdr_at_the_protocols_pace() {
-    let Some(path) = shared_data("scenarios/emergency.toml") else { return };
-    let scenario = fs::read_to_string(path).unwrap();
-    let played = Pair::start(&scenario, &with_radio(&scenario, "socket=air", ""), &["--fast"]).play();
+    let scenario = include_str!("../../scenarios/priority/emergency-in-a-full-cell.toml");
+    let played = Pair::start(scenario, &with_radio(scenario, "socket=air", ""), &["--fast"]).play();
     let slots = |issi| {
         let at = |event| played.of(issi, event)[0]["t"].as_f64().unwrap();
         ((at("connected") - at("setup_sent")) / SlotTime::SECONDS).round()

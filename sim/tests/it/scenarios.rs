@@ -43,12 +43,18 @@ macro_rules! topics {
 topics!(areas, calls, cell, cells, data, field, mobility, networks, priority);
 
 #[test]
-fn the_emergency_scenario_passes_and_a_seed_always_gives_the_same_events() {
+fn the_outside_emergency_scenario_passes() {
     let Some(path) = shared_data("scenarios/emergency.toml") else { return };
-    let scenario = Scenario::load(&path).unwrap();
+    let (_, verdict) = run(&Scenario::load(&path).unwrap(), 7, &mut ());
+    assert_eq!((complaints(&verdict), verdict.expectations), (Vec::new(), 5));
+}
+
+#[test]
+fn a_seed_always_gives_the_same_events() {
+    let scenario = Scenario::load(&folder().join("priority/emergency-in-a-full-cell.toml")).unwrap();
     let [first, again, other] = [7, 7, 8].map(|seed| run(&scenario, seed, &mut ()));
     for (_, verdict) in [&first, &other] {
-        assert_eq!((complaints(verdict), verdict.expectations), (Vec::new(), 5));
+        assert_eq!(complaints(verdict), [""; 0]);
     }
     assert_eq!(first.0, again.0);
     assert_ne!(first.0, other.0);
