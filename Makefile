@@ -2,7 +2,7 @@ BUILD_PACKAGES = g++ pkg-config libsoapysdr-dev
 TEST_PACKAGES = $(BUILD_PACKAGES) chromium dpkg-dev nats-server openssl shellcheck tshark cppcheck
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 
-.PHONY: deb demo test
+.PHONY: deb demo openapi test
 
 demo:
 	@scripts/need-packages $(BUILD_PACKAGES)
@@ -12,6 +12,10 @@ deb:
 	@scripts/need-packages $(BUILD_PACKAGES) dpkg-dev
 	cargo build --release --locked
 	scripts/build-deb $(TARGET)/release/clearway $(TARGET)/debian
+
+# Writes console/openapi.json from the handlers.
+openapi:
+	WRITE_OPENAPI=1 cargo test --locked -p clearway-console --lib description
 
 test:
 	@scripts/need-packages $(TEST_PACKAGES)

@@ -7,12 +7,20 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use clearway_bsc::{CommandError, OperatorError};
 use clearway_sdr_config::{Fault, Invalid};
-use serde_json::json;
+use serde::Serialize;
+use utoipa::ToSchema;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
 #[derive(Debug)]
 pub struct Error(pub StatusCode, pub String);
+
+#[derive(Serialize, ToSchema)]
+#[schema(as = Error)]
+pub struct Body {
+    /// The cause, in words.
+    error: String,
+}
 
 impl Error {
     pub fn invalid(cause: impl Display) -> Self {
@@ -26,7 +34,7 @@ impl Error {
 
 impl IntoResponse for Error {
     fn into_response(self) -> Response {
-        (self.0, Json(json!({ "error": self.1 }))).into_response()
+        (self.0, Json(Body { error: self.1 })).into_response()
     }
 }
 

@@ -9,7 +9,9 @@ use clearway_cmce::{Alarm, Event as CallEvent};
 use clearway_mobility::Event as MobilityEvent;
 use serde::Serialize;
 use tokio::sync::watch;
+use utoipa::ToSchema;
 
+use crate::api::schema;
 use crate::metrics::Counts;
 
 /// A client that falls further behind than this sees a jump in `seq`.
@@ -20,29 +22,42 @@ const MOST_EVENT_BYTES: usize = 8 << 20;
 const MOST_NOTICES: usize = 100;
 
 /// An event as clients get it.
-#[derive(Serialize)]
-struct Numbered<'a> {
+#[derive(Serialize, ToSchema)]
+#[schema(as = Event)]
+pub struct Numbered<'a> {
+    /// Rises by one. A jump means that the client fell behind.
     seq: u64,
+    /// Seconds since 1970.
     time: f64,
     #[serde(flatten)]
+    #[schema(value_type = schema::Happening)]
     event: &'a Event,
+    /// The event in words.
     line: String,
 }
 
-#[derive(Debug, Clone, Serialize)]
+/// An alarm that the operator has not yet acknowledged.
+#[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct RaisedAlarm {
     pub id: u64,
+    /// Seconds since 1970.
     time: f64,
+    #[schema(value_type = schema::Alarm)]
     alarm: Alarm,
+    #[schema(value_type = schema::Identity)]
     user: Tsi,
+    #[schema(required, value_type = Option<schema::CallId>)]
     call: Option<CallId>,
 }
 
 /// A handset, or with `group` a handset's attachment, that was turned away.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, ToSchema)]
 pub struct Refusal {
+    /// Seconds since 1970.
     time: f64,
+    #[schema(value_type = schema::Identity)]
     handset: Tsi,
+    #[schema(required, value_type = Option<schema::Identity>)]
     group: Option<Tsi>,
     reason: String,
 }

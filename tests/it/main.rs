@@ -8,11 +8,15 @@ mod console;
 mod decode;
 mod link_messages;
 mod links;
+#[cfg(feature = "soapy")]
+mod openapi;
 mod package;
 mod program;
 #[cfg(feature = "soapy")]
 mod radio;
 mod rules;
+#[cfg(feature = "soapy")]
+mod served;
 mod simulate;
 mod threads;
 #[cfg(feature = "soapy")]

@@ -12,9 +12,16 @@ pub struct Ran {
     pub err: String,
 }
 
+pub fn built() -> &'static Path {
+    Path::new(env!("CARGO_BIN_EXE_clearway"))
+}
+
 pub fn clearway_in(folder: &Path, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Ran {
-    let output =
-        Command::new(env!("CARGO_BIN_EXE_clearway")).current_dir(folder).args(args).output().unwrap();
+    program_in(built(), folder, args)
+}
+
+pub fn program_in(program: &Path, folder: &Path, args: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Ran {
+    let output = Command::new(program).current_dir(folder).args(args).output().unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
     Ran { code: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
 }

@@ -9,10 +9,10 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::program::{Ran, json_lines};
+use crate::program::{Ran, built, json_lines};
 
 /// Far longer than anything takes; it only keeps a defect from hanging the tests.
-const PATIENCE: Duration = Duration::from_secs(120);
+pub const PATIENCE: Duration = Duration::from_secs(120);
 
 /// A process whose output goes to files, and which does not outlive the test.
 pub struct Process {
@@ -21,9 +21,13 @@ pub struct Process {
 }
 
 impl Process {
-    /// No installed SoapySDR module can be loaded.
     pub fn start(folder: &Path, args: &[&str]) -> Self {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_clearway"));
+        Self::start_program(built(), folder, args)
+    }
+
+    /// Any build of Clearway. No installed SoapySDR module can be loaded.
+    pub fn start_program(program: &Path, folder: &Path, args: &[&str]) -> Self {
+        let mut command = Command::new(program);
         command
             .args(args)
             .env("SOAPY_SDR_ROOT", folder)

@@ -35,7 +35,7 @@ pub fn role(group: bool) -> Role {
 /// Lists `ids`, sets the keys that have a value and withdraws those that are null. Others stay as they are.
 pub fn definitions(
     ids: SsiRange,
-    group: bool,
+    role: Role,
     mut keys: Map<String, Value>,
     config: &Config,
 ) -> Result<Vec<Definition>> {
@@ -49,10 +49,10 @@ pub fn definitions(
             keys.contains_key(key) || table.is_some_and(|table| table.get(key).is_some())
         })
     };
-    let named = facets_of(&entry.over(&Profile::default(), group, &cells)?)
+    let named = facets_of(&entry.over(&Profile::default(), role == Role::Group, &cells)?)
         .into_iter()
         .filter(|(facet, _)| is_named(*facet));
-    let all = named.chain([(Facet::Role, Some(Setting::Role(role(group))))]);
+    let all = named.chain([(Facet::Role, Some(Setting::Role(role)))]);
     Ok(all.map(|(facet, value)| Definition { ids, facet, value }).collect())
 }
 

@@ -1,20 +1,24 @@
-//! The control API. `openapi.json` describes it, and a test holds the two together.
+//! The control API. Each handler carries its route and its description, from which `openapi.json` is generated.
 
 mod calls;
+mod description;
 mod directory;
 mod edit;
 mod events;
 mod network;
 mod records;
+pub mod schema;
 
 use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::{DefaultBodyLimit, State};
 use axum::http::StatusCode;
-use axum::http::header::CONTENT_TYPE;
-use axum::routing::{MethodRouter, delete, get, patch, post, put};
 use clearway_bsc::Controller;
+use serde::{Deserialize, Serialize};
+use utoipa::IntoParams;
+use utoipa_axum::router::{OpenApiRouter, UtoipaMethodRouterExt};
+use utoipa_axum::routes;
 
 use crate::App;
 use crate::error::{Error, Result};
@@ -23,42 +27,38 @@ pub use network::StatusCache;
 const MOST_BODY_BYTES: usize = 256 << 10;
 const MOST_IMPORT_BYTES: usize = 16 << 20;
 const MOST_ROWS: usize = 1000;
-const DESCRIPTION: &str = include_str!("../../openapi.json");
 
 type Shared = State<Arc<App>>;
 
-fn table() -> Vec<(&'static str, MethodRouter<Arc<App>>)> {
-    vec![
-        ("/api/v1/openapi.json", get(async || ([(CONTENT_TYPE, "application/json")], DESCRIPTION))),
-        ("/api/v1/status", get(network::status)),
-        ("/api/v1/handsets", get(network::handsets)),
-        ("/api/v1/radios/{radio}/display", get(network::display)),
-        ("/api/v1/alarms/{id}", delete(network::clear_alarm)),
-        ("/api/v1/reload", post(network::reload)),
-        ("/api/v1/simulated/{handset}", post(network::act)),
-        ("/api/v1/events", get(events::stream)),
-        ("/api/v1/history", get(events::history)),
-        ("/api/v1/calls", post(calls::start)),
-        ("/api/v1/calls/{call}", delete(calls::release)),
-        ("/api/v1/calls/{call}/crv", put(calls::retain)),
-        ("/api/v1/fillers", post(calls::fill).delete(calls::clear_fillers)),
-        ("/api/v1/texts", post(calls::text)),
-        ("/api/v1/records", get(records::list)),
-        ("/api/v1/records.csv", get(records::csv)),
-        ("/api/v1/directory", get(directory::list)),
-        ("/api/v1/subscribers/{ids}", patch(directory::edit::<false>).delete(directory::remove::<false>)),
-        ("/api/v1/groups/{ids}", patch(directory::edit::<true>).delete(directory::remove::<true>)),
-        ("/api/v1/definitions", get(directory::definitions)),
-        ("/api/v1/definitions/{ids}", delete(directory::reset)),
-        ("/api/v1/import", post(directory::import).layer(DefaultBodyLimit::max(MOST_IMPORT_BYTES))),
-        ("/metrics", get(network::metrics)),
-    ]
+fn handlers() -> OpenApiRouter<Arc<App>> {
+    OpenApiRouter::new()
+        .routes(routes!(description::describe))
+        .routes(routes!(network::status))
+        .routes(routes!(network::handsets))
+        .routes(routes!(network::display))
+        .routes(routes!(network::clear_alarm))
+        .routes(routes!(network::reload))
+        .routes(routes!(network::act))
+        .routes(routes!(events::stream))
+        .routes(routes!(events::history))
+        .routes(routes!(calls::start))
+        .routes(routes!(calls::release))
+        .routes(routes!(calls::retain))
+        .routes(routes!(calls::fill, calls::clear_fillers))
+        .routes(routes!(calls::text))
+        .routes(routes!(records::list))
+        .routes(routes!(records::csv))
+        .routes(routes!(directory::list))
+        .routes(routes!(directory::edit_subscribers, directory::remove_subscribers))
+        .routes(routes!(directory::edit_groups, directory::remove_groups))
+        .routes(routes!(directory::definitions))
+        .routes(routes!(directory::reset))
+        .routes(routes!(directory::import).layer(DefaultBodyLimit::max(MOST_IMPORT_BYTES)))
+        .routes(routes!(network::metrics))
 }
 
 pub fn routes() -> Router<Arc<App>> {
-    let router =
-        table().into_iter().fold(Router::new(), |router, (path, methods)| router.route(path, methods));
-    router.layer(DefaultBodyLimit::max(MOST_BODY_BYTES))
+    Router::from(handlers()).layer(DefaultBodyLimit::max(MOST_BODY_BYTES))
 }
 
 /// Does work that may wait on a thread that may.
@@ -79,12 +79,22 @@ async fn ask<T: Send + 'static>(
     waiting(app, |app| Ok(app.operator.ask(job)?)).await
 }
 
-/// One page of a list that is ordered by identity or by number.
-#[derive(serde::Deserialize)]
+/// Which page of a list is wanted. Lists are ordered by identity or by number.
+#[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
 struct Page {
+    /// Where the page starts: the `next` of the page before.
     from: Option<u64>,
+    /// The most rows that are wanted; 200 by default. 0 counts as 1, and more than 1000 as 1000.
     limit: Option<usize>,
+}
+
+/// One page of a list.
+#[derive(Serialize)]
+struct Rows<T> {
+    rows: Vec<T>,
+    next: Option<u64>,
 }
 
 impl Page {
@@ -97,23 +107,9 @@ impl Page {
     }
 
     /// `rows` has one more than the limit if the list goes on. `next` is then where.
-    fn of<T: serde::Serialize>(
-        &self,
-        mut rows: Vec<T>,
-        position: impl Fn(&T) -> u64,
-    ) -> axum::Json<serde_json::Value> {
+    fn of<T>(&self, mut rows: Vec<T>, position: impl Fn(&T) -> u64) -> axum::Json<Rows<T>> {
         let next = rows.get(self.limit()).map(position);
         rows.truncate(self.limit());
-        axum::Json(serde_json::json!({ "rows": rows, "next": next }))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_description_has_exactly_the_paths_that_are_served() {
-        let description: serde_json::Value = serde_json::from_str(super::DESCRIPTION).unwrap();
-        let described: Vec<&String> = description["paths"].as_object().unwrap().keys().collect();
-        assert_eq!(described, super::table().iter().map(|route| route.0).collect::<Vec<_>>());
+        axum::Json(Rows { rows, next })
     }
 }

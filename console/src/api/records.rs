@@ -10,7 +10,7 @@ use axum::response::IntoResponse;
 use futures_util::{StreamExt, stream};
 use serde_json::Value;
 
-use super::{MOST_ROWS, Page, Shared, waiting};
+use super::{MOST_ROWS, Page, Rows, Shared, schema, waiting};
 use crate::App;
 use crate::error::Result;
 
@@ -45,7 +45,13 @@ fn number(record: &Value) -> u64 {
     record["id"].as_u64().unwrap_or_default()
 }
 
-pub async fn list(State(app): Shared, Query(page): Query<Page>) -> Result<Json<Value>> {
+/// Call records, newest first
+#[utoipa::path(
+    get, path = "/api/v1/records", operation_id = "records",
+    params(Page),
+    responses((status = OK, description = "A page, by `id`.", body = schema::RecordPage)),
+)]
+pub async fn list(State(app): Shared, Query(page): Query<Page>) -> Result<Json<Rows<Value>>> {
     Ok(page.of(read(&app, page.from.unwrap_or(u64::MAX), page.limit() + 1).await?, number))
 }
 
@@ -74,7 +80,13 @@ fn lines(rows: impl IntoIterator<Item = [String; COLUMNS.len()]>) -> std::io::Re
     writer.into_inner().map_err(csv::IntoInnerError::into_error)
 }
 
-/// Streams a page at a time. If the disk fails on the way, the download breaks off rather than look whole.
+/// Every call record
+///
+/// It is sent a page at a time. If the disk fails on the way, the download breaks off rather than look whole.
+#[utoipa::path(
+    get, path = "/api/v1/records.csv", operation_id = "exportRecords",
+    responses((status = OK, description = "A row for each.", body = String, content_type = "text/csv")),
+)]
 pub async fn csv(State(app): Shared) -> impl IntoResponse {
     // Without the mark, Excel does not read the file as UTF-8.
     let titles = lines([COLUMNS.map(|column| column.0.into())])
