@@ -9,18 +9,29 @@ use std::process::Command;
 
 use rustix::process::Signal;
 
-use crate::program::{clearway_in, json_lines};
+use crate::program::{built, clearway_in, json_lines};
 use crate::two_processes::Process;
 
-struct Bench {
+/// The program for the controller in the folder `far`, and the one for everything else.
+pub struct Builds {
+    pub far: PathBuf,
+    pub others: PathBuf,
+}
+
+pub struct Bench {
+    builds: Builds,
     root: tempfile::TempDir,
     port: u16,
 }
 
 impl Bench {
     fn new() -> Self {
+        Self::of(Builds { far: built().into(), others: built().into() })
+    }
+
+    pub fn of(builds: Builds) -> Self {
         let port = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-        Self { root: tempfile::tempdir().unwrap(), port }
+        Self { builds, root: tempfile::tempdir().unwrap(), port }
     }
 
     fn folder(&self, name: &str) -> PathBuf {
@@ -29,7 +40,7 @@ impl Bench {
         folder
     }
 
-    fn broker(&self, options: &[&str]) -> Process {
+    pub fn broker(&self, options: &[&str]) -> Process {
         // Debian keeps it off an ordinary user's path.
         let program =
             Some("/usr/sbin/nats-server").filter(|path| Path::new(path).exists()).unwrap_or("nats-server");
@@ -41,7 +52,7 @@ impl Bench {
     }
 
     /// Network `mnc` with one cell, linked to the other of 1 and 2. It is also the start of a scenario.
-    fn network(&self, mnc: u8, cell: &str, link: &str) -> String {
+    pub fn network(&self, mnc: u8, cell: &str, link: &str) -> String {
         format!(
             "[network]\nmcc = 901\nmnc = {mnc}\nadmit = 'all'\n[console]\nlisten = '127.0.0.1:0'\n\
              [link]\nserver = 'nats://127.0.0.1:{}'\npeer = [{{ mcc = 901, mnc = {} }}]\n{link}\n\
@@ -52,13 +63,14 @@ impl Bench {
         )
     }
 
-    fn start(&self, folder: &str, command: &str, text: &str, more: &[&str]) -> Process {
+    pub fn start(&self, folder: &str, command: &str, text: &str, more: &[&str]) -> Process {
+        let program = if folder == "far" { &self.builds.far } else { &self.builds.others };
         let (folder, file) = (self.folder(folder), format!("{command}.toml"));
         fs::write(folder.join(&file), text).unwrap();
-        Process::start(&folder, &[&[command, &file], more].concat())
+        Process::start_program(program, &folder, &[&[command, &file], more].concat())
     }
 
-    fn air(&self, mnc: u8, folder: &str, people: &str) -> Process {
+    pub fn air(&self, mnc: u8, folder: &str, people: &str) -> Process {
         let scenario = format!("{people}\nsim = {{ duration = 600 }}\n{}", self.network(mnc, "", ""));
         self.start(folder, "air", &scenario, &["--socket", "air", "--json"])
     }
@@ -70,7 +82,7 @@ impl Bench {
     }
 }
 
-const RADIO: &str = "[cell.radio]\ndevice = 'driver=clearway,socket=air'";
+pub const RADIO: &str = "[cell.radio]\ndevice = 'driver=clearway,socket=air'";
 
 /// 103 and 104 keep to themselves. 105 calls the other network, and then 101 has an emergency.
 const HOME: &str = r#"
@@ -91,7 +103,7 @@ step = [
 
 /// Waits until `handset` has had `event` that many times, and returns the last.
 #[track_caller]
-fn wait(air: &mut Process, handset: u32, event: &str, times: usize) -> serde_json::Value {
+pub fn wait(air: &mut Process, handset: u32, event: &str, times: usize) -> serde_json::Value {
     let found = |air: &Process| {
         let [out, _] = air.output();
         let lines = json_lines(&out[..out.rfind('\n').unwrap_or(0)]).into_iter();
@@ -103,7 +115,10 @@ fn wait(air: &mut Process, handset: u32, event: &str, times: usize) -> serde_jso
 
 #[test]
 fn an_emergency_crosses_the_link_and_all_rejoin_after_the_broker_or_a_peer_dies() {
-    let bench = Bench::new();
+    an_emergency_crosses_and_all_rejoin(&Bench::new());
+}
+
+pub fn an_emergency_crosses_and_all_rejoin(bench: &Bench) {
     let broker = bench.broker(&[]);
     let remote = bench.network(2, &format!("remote = true\n{RADIO}"), "");
     let mut far = bench.start("far", "run", &remote, &[]);

@@ -14,6 +14,8 @@ mod package;
 mod program;
 #[cfg(feature = "soapy")]
 mod radio;
+#[cfg(feature = "soapy")]
+mod release;
 mod rules;
 #[cfg(feature = "soapy")]
 mod served;
