@@ -4,12 +4,12 @@ use std::io::{self, Write};
 
 use std::path::PathBuf;
 
-use clearway_air::{CellId, DownlinkSlot, UplinkSlot};
+use clearway_air::{CellId, DownlinkSlot, SlotTime, UplinkSlot};
 use clearway_bsc::capture::Capture;
 use clearway_phy::Sample;
 use clearway_radio::SigmfWriter;
 use clearway_sdr_config::Fault;
-use clearway_sim::{Event, Scenario, Simulation, Tap, Verdict};
+use clearway_sim::{Event, Scenario, SetupError, Simulation, SweepRun, Tap, Verdict};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::{Failure, Outcome};
@@ -27,6 +27,17 @@ pub struct Args {
     /// The same seed gives the same events
     #[arg(long, default_value_t = 1, value_name = "N")]
     seed: u64,
+    /// Put every step and expectation this many seconds later in the multiframe
+    #[arg(long, default_value_t = 0.0, value_name = "SECONDS", value_parser = part_of_multiframe)]
+    shift: f64,
+    /// Run N times, each with another seed and shift, and name the runs that fail; 18 cover every frame
+    #[arg(
+        long,
+        value_name = "N",
+        value_parser = clap::value_parser!(u32).range(1..),
+        conflicts_with_all = ["shift", "pcap", "iq"]
+    )]
+    sweep: Option<u32>,
     /// Save the signalling of every cell as pcapng
     #[arg(long, value_name = "OUT")]
     pcap: Option<PathBuf>,
@@ -36,6 +47,14 @@ pub struct Args {
     /// Print no events; with --json, only the verdict and the load report
     #[arg(long, short)]
     quiet: bool,
+}
+
+fn part_of_multiframe(text: &str) -> Result<f64, String> {
+    let multiframe = SlotTime(SlotTime::MULTIFRAME).seconds();
+    match text.parse() {
+        Ok(seconds) if (0.0..=multiframe).contains(&seconds) => Ok(seconds),
+        _ => Err(format!("write seconds from 0 to {multiframe:.2}, the length of a multiframe")),
+    }
 }
 
 /// The files that a run writes, and the first failure to write one.
@@ -103,16 +122,65 @@ impl Tap for Recorder {
     }
 }
 
+fn unfit(args: &Args, error: &SetupError) -> Fault {
+    let remedy = "change `sample_rate` in [sim], or the carriers";
+    Fault::new(args.file.display().to_string(), error.to_string(), remedy)
+}
+
 pub fn run(args: Args) -> Outcome {
     let scenario = Scenario::load(&args.file)?;
-    let mut simulation = Simulation::new(&scenario, args.seed).map_err(|error| {
-        Fault::new(
-            args.file.display().to_string(),
-            error.to_string(),
-            "change `sample_rate` in [sim], or the carriers",
-        )
-    })?;
-    let mut recorder = Recorder::open(&args, &scenario, &simulation)?;
+    match args.sweep {
+        Some(runs) => sweep(&args, &scenario, runs),
+        None => run_once(&args, &scenario.shifted(args.shift)),
+    }
+}
+
+/// Prints each run that fails with its complaints; with `--json`, the verdict of every run.
+fn sweep(args: &Args, scenario: &Scenario, runs: u32) -> Outcome {
+    let progress = ProgressBar::new(runs.into());
+    let mut failed = Vec::new();
+    for run in SweepRun::all(args.seed).take(runs as usize) {
+        let verdict = run.run(scenario).map_err(|error| unfit(args, &error))?;
+        progress.suspend(|| print_run(run, &verdict, args.json))?;
+        progress.inc(1);
+        if !verdict.passed() {
+            failed.push(run);
+        }
+    }
+    progress.finish_and_clear();
+    match failed.first() {
+        None => Ok(writeln!(io::stderr(), "passed (all {runs} runs)")?),
+        Some(first) => Err(Failure::failed(format!(
+            "{} of {runs} runs failed; repeat the first with `clearway sim {} {first}`",
+            failed.len(),
+            args.file.display()
+        ))),
+    }
+}
+
+fn print_run(run: SweepRun, verdict: &Verdict, json: bool) -> io::Result<()> {
+    let mut out = io::stdout().lock();
+    if json {
+        let line = serde_json::json!({
+            "seed": run.seed, "shift": run.shift, "passed": verdict.passed(), "verdict": verdict,
+        });
+        return writeln!(out, "{line}");
+    }
+    if !verdict.passed() {
+        writeln!(out, "failed: {run}")?;
+    }
+    for breach in &verdict.breaches {
+        writeln!(out, "{breach}")?;
+    }
+    for unmet in &verdict.unmet {
+        writeln!(out, "    not met: {unmet}")?;
+    }
+    Ok(())
+}
+
+fn run_once(args: &Args, scenario: &Scenario) -> Outcome {
+    let mut simulation = Simulation::new(scenario, args.seed).map_err(|error| unfit(args, &error))?;
+    let mut recorder = Recorder::open(args, scenario, &simulation)?;
     let show = |events: Vec<Event>| {
         if args.quiet || events.is_empty() { Ok(()) } else { print_events(&events, args.json) }
     };
