@@ -57,6 +57,11 @@ impl CellStack {
     /// # Panics
     /// If the cell has no such carrier.
     pub fn downlink(&mut self, time: SlotTime, carrier: u8) -> DownlinkSlot {
+        if let Some(challenge) = self.mac.challenge(time, carrier) {
+            self.mac.handle_request(&Request::Send(challenge));
+            self.llc.challenge(challenge);
+            self.pass_up();
+        }
         while let Some(transmission) =
             self.llc.poll_transmit(time, |channel, bits| self.mac.has_room(channel, bits))
         {

@@ -96,6 +96,16 @@ impl Llc {
         }
     }
 
+    /// Sends an empty message for the sake of its acknowledgement. Each call repeats it, without waiting
+    /// for T.251. It is dropped once its channel is reported as [`Indication::Quiet`].
+    pub fn challenge(&mut self, message: Message) {
+        match self.outgoing.iter_mut().find(|outgoing| outgoing.message == message) {
+            Some(Outgoing { state: State::Waiting { until }, .. }) => *until = SlotTime::default(),
+            Some(_) => {}
+            None => self.send(message),
+        }
+    }
+
     fn send_unacknowledged(&mut self, header: LlcPdu, message: Message) {
         match header.encode(message.sdu.reader()) {
             Ok(sdu) if self.unacknowledged.len() < CAPACITY => {
@@ -143,6 +153,14 @@ impl Llc {
                     let until = if outcome == Outcome::Sent { time + T251 } else { time };
                     outgoing.state = State::Waiting { until };
                 }
+            }
+            Indication::Quiet(channel) => {
+                let is_challenge =
+                    |out: &Outgoing| out.message.channel == channel && out.message.sdu.is_empty();
+                while let Some(index) = self.outgoing.iter().position(is_challenge) {
+                    self.finish(index, Outcome::Failed);
+                }
+                self.deliver(*indication);
             }
             other => self.deliver(other),
         }

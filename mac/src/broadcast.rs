@@ -4,6 +4,7 @@ use clearway_air::codec::Element;
 use clearway_air::sap::{Allocation, Broadcast};
 use clearway_air::{Block, LogicalChannel, SlotTime};
 
+use crate::channel::Code;
 use crate::pdu::{AccessParameters, ChannelAllocation, ExtendedCarrier, Sync, Sysinfo, SysinfoOption};
 
 /// The V3 editions of the air interface (table 21.76).
@@ -51,13 +52,9 @@ impl Broadcaster {
     /// The two variants take turns: a handset may not transmit until it has the access code (M3).
     pub fn sysinfo(&self, time: SlotTime, extended_services: bool) -> Block {
         let (band, main_carrier, offset) = self.carrier(0);
-        let parameters = AccessParameters {
-            imm: if self.crowded { 0 } else { 15 },
-            wt: 5,
-            nu: 15,
-            frame_length_factor: self.crowded,
-            ..AccessParameters::default()
-        };
+        let calm = Code::Anyone.parameters();
+        let parameters =
+            if self.crowded { AccessParameters { imm: 0, frame_length_factor: true, ..calm } } else { calm };
         let sysinfo = Sysinfo {
             main_carrier,
             band,

@@ -6,7 +6,8 @@
 //!
 //! 1. [`Mac::handle_uplink`] with what has been received;
 //! 2. [`Mac::poll`] until it is empty, for the LLC;
-//! 3. [`Mac::submit`] and [`Mac::handle_request`] with what the LLC and layer 3 want;
+//! 3. [`Mac::submit`] and [`Mac::handle_request`] with what the LLC and layer 3 want, once the LLC
+//!    has been given each [`Mac::challenge`];
 //! 4. [`Mac::downlink`] for each carrier.
 //!
 //! Each timeslot of each carrier is scheduled on its own: see `channel`.

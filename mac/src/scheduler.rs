@@ -1,6 +1,8 @@
 //! The scheduler of a whole cell, which hands everything to the channel concerned.
 
-use clearway_air::sap::{Broadcast, Delivery, Indication, Message, Outcome, Request, Transmission, Urgency};
+use clearway_air::sap::{
+    Allocation, Broadcast, Delivery, Indication, Message, Outcome, Request, Transmission, Urgency,
+};
 use clearway_air::{Channel, DownlinkSlot, SlotTime, UplinkSlot};
 
 use crate::broadcast::{Broadcaster, CellParameters};
@@ -54,6 +56,11 @@ impl Mac {
     /// the MAC gives back whatever holds its link (22.3.2.3 a).
     pub fn handle_request(&mut self, request: &Request) {
         let Self { channels, output, now, .. } = self;
+        if let Request::Send(message) = request
+            && let Some(channel) = talks_on(message).and_then(|channel| channels.get_mut(channel.index()))
+        {
+            channel.expect_talker(message.to);
+        }
         match *request {
             Request::Send(Message { to, urgency, delivery: Delivery::Acknowledged { .. }, .. })
                 if urgency <= Urgency::Call =>
@@ -87,6 +94,14 @@ impl Mac {
     /// Holds speech back for up to this many frames after a gap, to even out a link's jitter.
     pub fn set_jitter_buffer(&mut self, frames: u8) {
         self.channels.iter_mut().for_each(|channel| channel.set_jitter_buffer(frames));
+    }
+
+    /// A message for the LLC to send in that slot, if the channel has changed hands and the bursts on
+    /// its uplink may still be the old talker's. It is empty: what counts is the address on the new
+    /// talker's stolen acknowledgement. Until that comes, or the uplink falls silent, nothing is relayed.
+    pub fn challenge(&self, time: SlotTime, carrier: u8) -> Option<Message> {
+        let channel = Channel { carrier, slot: time.timeslot() };
+        self.channels.get(channel.index())?.challenge()
     }
 
     /// Builds one slot. `time` must rise, but may skip.
@@ -123,5 +138,16 @@ impl Mac {
     /// Messages and indications lost to full queues.
     pub fn dropped(&self) -> u64 {
         self.output.dropped
+    }
+}
+
+/// The channel on which `message` lets its addressee start talking.
+fn talks_on(message: &Message) -> Option<Channel> {
+    match message.allocation {
+        Some(Allocation::Traffic { channel, linearize, .. }) => {
+            (linearize || message.permits_traffic).then_some(channel)
+        }
+        Some(Allocation::Quit) => None,
+        None => message.permits_traffic.then_some(message.channel),
     }
 }

@@ -8,7 +8,7 @@ use clearway_air::{
     Traffic, TrafficKind, UplinkSlot, UsageMarker,
 };
 
-use crate::pdu::{AccessAssign, DownlinkPdu, split_downlink};
+use crate::pdu::{AccessAssign, AccessDefine, AccessField, DownlinkPdu, split_downlink};
 use crate::{CellParameters, Mac};
 
 const TRAFFIC: Channel = Channel { carrier: 0, slot: 2 };
@@ -145,32 +145,106 @@ fn interleaved_data_survives_a_stolen_slot_and_its_signalling_keeps_step() {
     assert_eq!(sent, [plain, plain, plain, Payload::StolenWhole(signal, signal, traffic), plain]);
 }
 
+/// Runs the control channel through a multiframe in which each uplink slot holds `received`.
+fn multiframe(mac: &mut Mac, number: u8, received: Received) -> Vec<DownlinkSlot> {
+    let slot = |frame| {
+        let time = SlotTime::from_counters(0, number, frame, 1);
+        let slot = mac.downlink(time, 0);
+        receive(mac, time, received);
+        slot
+    };
+    (1..=18).map(slot).collect()
+}
+
+fn access_fields(slot: &DownlinkSlot) -> [AccessField; 2] {
+    AccessAssign::from_bits(slot.aach).access(slot.time.is_control_frame()).unwrap().1
+}
+
+fn defines(slot: &DownlinkSlot) -> Vec<AccessDefine> {
+    let blocks = match slot.payload {
+        Payload::Full(block) => vec![(LogicalChannel::SchF, block)],
+        Payload::Halves(first, second) => {
+            vec![(LogicalChannel::SchHd, first), (LogicalChannel::SchHd, second)]
+        }
+        Payload::Sync(_, second) => vec![(LogicalChannel::SchHd, second)],
+        _ => Vec::new(),
+    };
+    let mut found = Vec::new();
+    for (channel, block) in &blocks {
+        for pdu in split_downlink(*channel, block) {
+            if let (DownlinkPdu::AccessDefine(define), _) = pdu.unwrap() {
+                found.push(define);
+            }
+        }
+    }
+    found
+}
+
 #[test]
-fn a_crowded_control_channel_keeps_subslots_for_emergencies() {
+fn after_a_collision_the_first_marker_of_every_slot_is_for_emergencies() {
     let mut mac = mac();
-    let mut multiframe = |number: u8, received| -> Vec<DownlinkSlot> {
-        let slot = |frame| {
-            let time = SlotTime::from_counters(0, number, frame, 1);
-            let slot = mac.downlink(time, 0);
-            receive(&mut mac, time, received);
-            slot
-        };
-        (1..=18).map(slot).collect()
+    let calm = multiframe(&mut mac, 1, Received::Nothing);
+    assert!(calm.iter().all(|slot| slot.aach == 0x0249 && defines(slot).is_empty()));
+    for number in 2..6 {
+        receive(&mut mac, SlotTime::from_counters(0, 1, 18, 1), Received::Subslots([None; 2]));
+        let slots = multiframe(&mut mac, number, Received::Nothing);
+        let markers = slots.iter().filter_map(|slot| {
+            let marker = access_fields(slot).into_iter().find(|field| field.frame_length().is_some())?;
+            Some((slot.time.frame(), marker.code))
+        });
+        assert_eq!(markers.take(6).collect::<Vec<_>>(), [1, 4, 7, 10, 13, 16].map(|frame| (frame, 1)));
+        let define = defines(&slots[2])[0];
+        assert_eq!((define.assigned, define.access_code, define.parameters.min_priority), (false, 1, 7));
+    }
+    assert!(multiframe(&mut mac, 7, Received::Nothing).iter().all(|slot| slot.aach == 0x0249));
+}
+
+#[test]
+fn granted_subslots_do_not_hide_a_crowd() {
+    let mut mac = mac();
+    let mut offered_to_preemptive = false;
+    for frame in 0..18 * 20 {
+        // More messages than there are subslots for their acknowledgements, and every open subslot collides.
+        for ssi in [2 * frame, 2 * frame + 1] {
+            let message = Message::acknowledged(Ssi(1 + ssi), Channel::MCCH, "0001 0".parse().unwrap());
+            mac.submit(Transmission { message, acknowledges: false });
+        }
+        let slot = mac.downlink(SlotTime(4 * u64::from(frame)), 0);
+        let fields = access_fields(&slot);
+        offered_to_preemptive |= fields[1].code == 2;
+        let quality = fields.map(|field| {
+            let found = field.is_open() && field.code == 0;
+            BurstQuality { snr_db: if found { 3.0 } else { 0.0 }, ..BurstQuality::default() }
+        });
+        let collides = quality != [BurstQuality::default(); 2];
+        let received = if collides { Received::Subslots([None; 2]) } else { Received::Nothing };
+        mac.handle_uplink(&UplinkSlot { time: slot.time, carrier: 0, received, quality });
+        if frame > 18 && slot.time.frame() % 3 == 1 {
+            assert!(fields[0].code == 1 && fields[0].frame_length().is_some(), "{}", slot.time);
+        }
+    }
+    assert!(offered_to_preemptive);
+}
+
+#[test]
+fn under_speech_a_retry_is_due_in_the_next_frame_18_which_begins_with_a_subslot_for_emergencies() {
+    let mut mac = mac();
+    talk(&mut mac, 5);
+    let mut frame_18 = |multiframe, received| {
+        let time = SlotTime::from_counters(0, multiframe, 18, 2);
+        let slot = mac.downlink(time, 0);
+        receive(&mut mac, time, received);
+        slot
     };
-    let lanes = |slots: &[DownlinkSlot]| {
-        slots.iter().filter(|slot| AccessAssign::from_bits(slot.aach).field2 >> 4 == 1).count()
-    };
-    assert_eq!(lanes(&multiframe(1, Received::Subslots([None; 2]))), 0);
-    multiframe(2, Received::Subslots([None; 2]));
-    let crowded = multiframe(3, Received::Nothing);
-    assert_eq!(lanes(&crowded), 6);
-    let Payload::Halves(block, _) = crowded[0].payload else { panic!("{:?}", crowded[0]) };
-    let Some(Ok((DownlinkPdu::AccessDefine(define), _))) =
-        split_downlink(LogicalChannel::SchHd, &block).next()
-    else {
-        panic!("{block}")
-    };
-    assert_eq!((define.access_code, define.parameters.min_priority), (1, 7));
-    multiframe(4, Received::Nothing);
-    assert_eq!(lanes(&multiframe(5, Received::Nothing)), 0);
+    let quiet = frame_18(2, Received::Subslots([None; 2]));
+    assert_eq!(access_fields(&quiet).map(|field| field.code), [0, 0]);
+    let summary =
+        |define: &AccessDefine| (define.assigned, define.parameters.wt, define.parameters.min_priority);
+    assert_eq!(
+        defines(&quiet).iter().map(summary).collect::<Vec<_>>(),
+        [(true, 1, 0), (true, 1, 7), (true, 1, 4)]
+    );
+    let retry = access_fields(&frame_18(3, Received::Nothing));
+    assert_eq!(retry.map(|field| (field.code, field.frame_length())), [(1, Some(1)), (2, Some(1))]);
+    assert_eq!(access_fields(&frame_18(4, Received::Nothing)).map(|field| field.code), [0, 0]);
 }

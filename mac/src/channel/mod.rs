@@ -7,11 +7,12 @@
 //!                   ^                      |                     |
 //!                   +--queue empty-- closing <---assign(None)----+
 //! ```
-//! `queue` holds the messages and `packing` puts them into blocks. `grants` books the uplink, `contention` opens the
-//! rest to random access, and `uplink` reads it. `traffic` relays speech and watches a talker stop.
+//! `queue` holds the messages and `packing` puts them into blocks. `grants` books the uplink, `access` opens
+//! the rest to random access, and `uplink` reads it. `traffic` relays speech, and `guard` watches a talker stop.
 
-mod contention;
+mod access;
 mod grants;
+mod guard;
 mod packing;
 mod queue;
 mod traffic;
@@ -20,13 +21,15 @@ mod uplink;
 use clearway_air::sap::{
     Address, Assignment, Delivery, Message, Transmission, Urgency, UserData, Withdrawal,
 };
-use clearway_air::{Channel, DownlinkSlot, LogicalChannel, Payload, SlotTime, UplinkMode, UsageMarker};
+use clearway_air::{Channel, DownlinkSlot, LogicalChannel, Payload, Sdu, SlotTime, UplinkMode, UsageMarker};
 
-use self::contention::Contention;
-use self::grants::{Grants, Listen};
+pub(crate) use self::access::Code;
+use self::access::{AssignedAccess, CommonAccess, Defines, Downlink};
+use self::grants::{Grants, Kept, Listen};
+use self::guard::Guard;
 use self::packing::{Packer, null_half};
 use self::queue::Queue;
-use self::traffic::{Guard, SignalDelay, SpeechBuffer};
+use self::traffic::{SignalDelay, SpeechBuffer};
 use self::uplink::Reassembly;
 use crate::broadcast::Broadcaster;
 use crate::output::Output;
@@ -36,6 +39,8 @@ use crate::pdu::{AccessAssign, AccessField, AccessRights};
 const MODE_IN_DOUBT: u64 = 4 * SlotTime::FRAME;
 /// A slot that was in use shows no SYNC for this long, or a lingering handset misses its AACH (9.5.1b).
 const RECENTLY_USED: u64 = 3 * SlotTime::MULTIFRAME;
+/// A grant this far ahead is a sign of load, and keeps out of the lanes even before they are open.
+const LONG_DELAY: u64 = 3 * SlotTime::FRAME;
 
 #[derive(Debug)]
 pub(crate) struct PhysicalChannel {
@@ -44,6 +49,7 @@ pub(crate) struct PhysicalChannel {
     queue: Queue,
     grants: Grants,
     reassembly: Reassembly,
+    stolen_reassembly: Reassembly,
     speech: SpeechBuffer,
     signal_delay: SignalDelay,
     guard: Option<Guard>,
@@ -51,7 +57,11 @@ pub(crate) struct PhysicalChannel {
     last_traffic: Option<SlotTime>,
     last_used: Option<SlotTime>,
     sysinfo_turn: bool,
-    contention: Contention,
+    /// The first is used on the control channel, and the second on any other.
+    common_access: CommonAccess,
+    assigned_access: AssignedAccess,
+    /// Whether the control channel's last definition of access code A was the one for a crowd.
+    crowd_announced: bool,
 }
 
 impl PhysicalChannel {
@@ -63,13 +73,16 @@ impl PhysicalChannel {
             queue: Queue::new(messages),
             grants: Grants::new(),
             reassembly: Reassembly::new(fragmenting_handsets),
+            stolen_reassembly: Reassembly::new(1),
             speech: SpeechBuffer::new(),
             signal_delay: SignalDelay::default(),
             guard: None,
             last_traffic: None,
             last_used: None,
             sysinfo_turn: false,
-            contention: Contention::default(),
+            common_access: CommonAccess::default(),
+            assigned_access: AssignedAccess::default(),
+            crowd_announced: false,
         }
     }
 
@@ -82,7 +95,7 @@ impl PhysicalChannel {
     }
 
     pub fn is_crowded(&self) -> bool {
-        self.contention.is_crowded()
+        self.common_access.is_crowded()
     }
 
     pub fn has_room(&self, sdu_bits: usize) -> bool {
@@ -107,6 +120,25 @@ impl PhysicalChannel {
         let allocation =
             transmission.message.allocation.map(|to| broadcaster.allocation(to, self.id.carrier));
         self.queue.submit(transmission, allocation.is_some_and(|element| element.extended.is_some()), output);
+    }
+
+    /// Notes who is being told to talk here.
+    pub fn expect_talker(&mut self, talker: Address) {
+        if let Some(guard) = &mut self.guard {
+            guard.next_talker = Some(talker);
+        }
+    }
+
+    /// An empty message whose acknowledgement would show whose bursts the uplink holds.
+    pub fn challenge(&self) -> Option<Message> {
+        let talker = self.guard?.to_challenge()?;
+        self.assignment.filter(|assignment| assignment.uplink)?;
+        Some(Message {
+            delivery: Delivery::Acknowledged { elsewhere: Some(self.id) },
+            urgency: Urgency::Preemptive,
+            permits_traffic: true,
+            ..Message::new(talker, self.id, Sdu::new())
+        })
     }
 
     pub fn make_way(&mut self, to: Address, now: SlotTime, output: &mut Output) {
@@ -167,8 +199,11 @@ impl PhysicalChannel {
             // does the message that ends the over, if others are ahead of it.
             let lingers = !self.speech.is_empty() || self.queue.holds_back_end_of_over();
             let downlink_traffic = self.assignment.is_some_and(|a| a.downlink) || lingers;
-            let payload = self.payload(time, downlink_traffic, broadcaster, output);
-            let (aach, uplink) = self.access_assign(time, downlink_traffic);
+            let downlink = self.note_downlink(time, downlink_traffic);
+            let payload = self.payload(time, downlink, broadcaster, output);
+            let (aach, uplink) = self.access_assign(time, downlink);
+            let access = aach.access(time.is_control_frame());
+            self.grants.set_codes(time, access.map_or([None; 2], |(_, fields)| fields.map(Code::of)));
             (aach, payload, uplink)
         } else {
             self.unallocated(time, broadcaster)
@@ -200,23 +235,57 @@ impl PhysicalChannel {
         self.guard.is_some() || self.assignment.is_some_and(|assignment| assignment.uplink)
     }
 
+    fn note_downlink(&mut self, time: SlotTime, traffic: bool) -> Downlink {
+        if traffic {
+            self.last_traffic = Some(time);
+            Downlink::Traffic
+        } else if self.last_traffic.is_some_and(|last| time.since(last) <= MODE_IN_DOUBT) {
+            Downlink::Changed
+        } else {
+            Downlink::Signalling
+        }
+    }
+
+    /// The uplink slots that the grants made in slot `now` must leave to emergencies.
+    fn kept(&self, now: SlotTime) -> Kept {
+        if self.id == Channel::MCCH {
+            Kept::LanesFrom(if self.common_access.has_lanes(now) { now } else { now + LONG_DELAY })
+        } else {
+            self.assigned_access
+                .retry_under_speech()
+                .filter(|_| self.uplink_is_busy())
+                .map_or(Kept::Nothing, Kept::Slot)
+        }
+    }
+
+    fn defines(&self, time: SlotTime, downlink: Downlink) -> Defines {
+        if self.id == Channel::MCCH {
+            self.common_access.defines(time)
+        } else if self.is_assigned() {
+            self.assigned_access.defines(time, downlink, !self.queue.is_empty())
+        } else {
+            Defines::default()
+        }
+    }
+
     fn payload(
         &mut self,
         time: SlotTime,
-        traffic: bool,
+        downlink: Downlink,
         broadcaster: &Broadcaster,
         output: &mut Output,
     ) -> Payload {
         let is_mcch = self.id == Channel::MCCH;
-        if traffic {
-            self.last_traffic = Some(time);
-        }
+        // A full control channel has no room to spare for SYSINFO, just when its access code has changed.
+        let announces = is_mcch && self.crowd_announced != broadcaster.crowded && !self.queue.has_urgent();
         let mut packer = Packer {
             time,
             uplink_is_busy: self.uplink_is_busy(),
             starting: self.queue.starting_talker(time).filter(|_| self.uplink_is_busy()),
             reassigned: self.is_assigned(),
-            define: self.contention.access_define(time).filter(|_| is_mcch),
+            defines: self.defines(time, downlink),
+            defines_are_pressing: is_mcch || self.assigned_access.is_retry_due(time, downlink),
+            kept: self.kept(time),
             queue: &mut self.queue,
             grants: &mut self.grants,
             reassembly: &self.reassembly,
@@ -224,20 +293,22 @@ impl PhysicalChannel {
             output,
         };
         if !is_mcch && !time.is_control_frame() {
-            let in_doubt = self.last_traffic.is_some_and(|last| time.since(last) <= MODE_IN_DOUBT);
-            if !in_doubt && packer.needs_full_block() {
+            if downlink == Downlink::Signalling && packer.needs_full_block() {
                 return Payload::Full(packer.full());
             }
             let more_speech = !self.speech.is_empty();
-            return packer.stolen(self.speech.pop(), more_speech, traffic);
+            return packer.stolen(self.speech.pop(), more_speech, downlink == Downlink::Traffic);
         }
         if time.has_bsch() {
             return Payload::Sync(broadcaster.sync(time), packer.half());
         }
-        if !time.has_bnch() && !packer.fits_in_half() {
+        if !time.has_bnch() && !announces && !packer.fits_in_half() {
             return Payload::Full(packer.full());
         }
-        self.sysinfo_turn ^= true;
+        self.sysinfo_turn = !self.sysinfo_turn && !announces;
+        if !self.sysinfo_turn {
+            self.crowd_announced = broadcaster.crowded;
+        }
         Payload::Halves(packer.half(), broadcaster.sysinfo(time, self.sysinfo_turn))
     }
 
@@ -250,33 +321,40 @@ impl PhysicalChannel {
     }
 
     /// The AACH, and how to read the uplink slot that it describes. Grants must have been made.
-    fn access_assign(&mut self, time: SlotTime, downlink_traffic: bool) -> (AccessAssign, UplinkMode) {
+    fn access_assign(&mut self, time: SlotTime, downlink: Downlink) -> (AccessAssign, UplinkMode) {
         let control =
             if self.grants.is_full_slot(time) { UplinkMode::FullSlot } else { UplinkMode::Subslots };
+        let free = self.grants.free(time);
         if self.id == Channel::MCCH {
-            return (AccessAssign::common(self.access_fields(time, self.contention.fields(time))), control);
+            let open = self.common_access.fields(time, free[0]);
+            if self.grants.latest() >= time + LONG_DELAY {
+                self.common_access.alert(time);
+            }
+            return (AccessAssign::common(self.access_fields(time, open)), control);
         }
         if time.is_control_frame() {
-            // While someone talks this is a listener's only uplink, so its access frame is short (M11).
-            let open = self.assignment.map_or(AccessField::RESERVED, |_| AccessField::frame(2));
-            let fields = self.access_fields(time, [open; 2]);
+            let open = match self.assignment {
+                Some(_) => self.assigned_access.frame_18_fields(time, downlink, free),
+                None => [AccessField::RESERVED; 2],
+            };
+            let [first, second] = self.access_fields(time, open);
             let aach = match self.assignment {
-                Some(assignment) if fields == [open; 2] => {
-                    AccessAssign::frame_18_marker(assignment.marker, open)
+                Some(assignment) if first == second && first.is_open() => {
+                    AccessAssign::frame_18_marker(assignment.marker, first)
                 }
-                _ => AccessAssign::frame_18(AccessRights::Assigned, fields),
+                _ => AccessAssign::frame_18(AccessRights::Assigned, [first, second]),
             };
             return (aach, control);
         }
 
-        let downlink =
-            self.assignment.filter(|_| downlink_traffic).map_or(UsageMarker::ASSIGNED_CONTROL, |a| a.marker);
+        let traffic = self.assignment.filter(|_| downlink == Downlink::Traffic);
+        let marker = traffic.map_or(UsageMarker::ASSIGNED_CONTROL, |assignment| assignment.marker);
         let talker = self.assignment.filter(|assignment| assignment.uplink);
-        let closed = !self.is_assigned() || self.guard.is_some() || self.grants.owners(time) != [None; 2];
+        let closed = !self.is_assigned() || self.guard.is_some() || free != [true; 2];
         let aach = match talker {
-            Some(talker) => AccessAssign::traffic(downlink, talker.marker),
-            None if closed => AccessAssign::assigned(downlink, AccessField::RESERVED),
-            None => AccessAssign::assigned(downlink, AccessField::frame(4)),
+            Some(talker) => AccessAssign::traffic(marker, talker.marker),
+            None if closed => AccessAssign::assigned(marker, AccessField::RESERVED),
+            None => AccessAssign::assigned(marker, self.assigned_access.field(time, downlink)),
         };
         let (listen, mode) = match (&self.guard, talker) {
             (Some(guard), _) => (Listen::Guard, UplinkMode::Traffic(guard.kind(time, talker))),

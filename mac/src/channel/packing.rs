@@ -1,17 +1,17 @@
 //! Fills downlink blocks from a channel's queue: association, fragmentation and stealing
 //! (23.4.2, 23.8.4.2).
 
-use clearway_air::sap::{Address, Allocation, Outcome, Urgency, UserData};
+use clearway_air::sap::{Address, Allocation, Message, Outcome, Urgency, UserData};
 use clearway_air::{BitReader, Block, Channel, LogicalChannel, Payload, SlotTime};
 
-use super::grants::{Grants, Offer};
-use super::queue::{Entry, Fragmenting, Queue, Rank};
+use super::access::Defines;
+use super::grants::{Grants, Kept, Limits, Offer};
+use super::queue::{Answer, Entry, Fragmenting, Queue, Rank};
 use super::uplink::Reassembly;
 use crate::broadcast::Broadcaster;
 use crate::output::Output;
 use crate::pdu::{
-    AccessDefine, BlockBuilder, DownlinkAddress, DownlinkPdu, Length, MacEndDown, MacFrag, MacResource,
-    SlotGrant,
+    BlockBuilder, DownlinkAddress, DownlinkPdu, Length, MacEndDown, MacFrag, MacResource, SlotGrant,
 };
 
 type Builder = BlockBuilder<DownlinkPdu>;
@@ -22,6 +22,8 @@ const FULL: usize = LogicalChannel::SchF.bits();
 const STOLEN_SLOT: usize = 2 * HALF - 13;
 /// A handset gives up on a message after N.203 slots without a fragment, and N.203 is at least 4.
 const MOST_SKIPPED: u8 = 3;
+/// An ACCESS-DEFINE for all handsets (table 21.78).
+const DEFINE_BITS: usize = 32;
 
 /// Half a slot with only the null PDU.
 pub(super) fn null_half(second_half_stolen: bool) -> Block {
@@ -55,8 +57,10 @@ pub(super) struct Packer<'a> {
     pub starting: Option<Address>,
     /// A call holds the channel, so those who were released from it may be back in the new one.
     pub reassigned: bool,
-    /// To go first in the block.
-    pub define: Option<AccessDefine>,
+    /// They yield to whole PDUs; if they are pressing, only to answers and call control.
+    pub defines: Defines,
+    pub defines_are_pressing: bool,
+    pub kept: Kept,
     pub queue: &'a mut Queue,
     pub grants: &'a mut Grants,
     pub reassembly: &'a Reassembly,
@@ -71,7 +75,8 @@ impl Packer<'_> {
     }
 
     pub fn fits_in_half(&self) -> bool {
-        self.queue.fragmenting.is_none() && self.due_bits() <= HALF
+        let defines = self.defines.iter().flatten().count() * DEFINE_BITS;
+        self.queue.fragmenting.is_none() && self.due_bits() + defines <= HALF
     }
 
     pub fn needs_full_block(&self) -> bool {
@@ -92,17 +97,27 @@ impl Packer<'_> {
         // A grant in frame 18 would hold a handset on the old channel until then (M36), or keep a new
         // talker silent (M39). A talker steals for its acknowledgement.
         let does_without = self.uplink_is_busy && (message.allocation.is_some() || message.permits_traffic);
-        // A subslot would make a handset give up the long message that it is sending (M31).
-        let need =
-            entry.grant.filter(|_| !does_without).and(entry.grant.max(self.reassembly.need(message.to)));
+        let need = match self.reassembly.need(message.to) {
+            _ if does_without => None,
+            None => entry.grant,
+            // A subslot would make a handset give up the long message that it is sending (M31).
+            Some(rest) if entry.rank == Rank::Answer => entry.grant.map(|need| need.max(rest)),
+            // It acknowledges once that message has ended. If it missed this one, the unused slot would
+            // pass for a lost fragment (M32).
+            Some(_) => None,
+        };
+        let urgent = message.urgency == Urgency::Preemptive;
+        let limits = Limits { frame_18_only: self.uplink_is_busy, kept: self.kept, urgent };
         let offer = need
             .filter(|_| self.starting != Some(message.to))
-            .and_then(|need| self.grants.offer(self.time, message.to, need, self.uplink_is_busy));
+            .and_then(|need| self.grants.offer(self.time, message.to, need, limits));
         let grant = match (need, offer) {
             (None, _) => None,
             (_, Some(offer)) => Some(offer.element),
-            // The next free frame 18 may be seconds away, which an answer cannot wait for (M14).
-            _ if self.uplink_is_busy && entry.is_prompt_answer() => Some(SlotGrant::LATER),
+            // The next free slot may be seconds away, which an answer cannot wait for (M14).
+            _ if entry.is_prompt_answer() => Some(SlotGrant::LATER),
+            // Under speech T.202 counts only frames 18, and does not run out.
+            _ if !self.uplink_is_busy && entry.is_overdue_grant(self.time) => Some(SlotGrant::LATER),
             _ => return None,
         };
         // A handset that refuses a quit leaves all the same (M35), even if it is here for the new call.
@@ -130,7 +145,13 @@ impl Packer<'_> {
         if let Some(offer) = headers.offer {
             self.grants.book(offer, entry.message.to);
         } else if headers.whole.grant.is_some() {
-            self.queue.answer(entry.message.to, entry.message.channel, false, entry.grant, self.output);
+            let Message { to, channel, urgency, .. } = entry.message;
+            self.queue.answer(
+                to,
+                channel,
+                Answer { random_access: false, grant: entry.grant, urgency },
+                self.output,
+            );
         }
         let time = headers.offer.map_or(self.time, |offer| offer.time);
         self.output.report(&mut entry.message, Outcome::Sent, time);
@@ -154,12 +175,21 @@ impl Packer<'_> {
         }
     }
 
+    /// A definition that finds no room is sent again soon enough.
+    fn push_defines(&self, block: &mut Builder) {
+        for &define in self.defines.iter().flatten() {
+            let _ = block.push(define, BitReader::new(&[]));
+        }
+    }
+
     /// A block in signalling mode, where a message may run on into later slots.
     fn signalling(&mut self, channel: LogicalChannel) -> Block {
         let mut block = Builder::new(channel);
-        if let Some(define) = self.define {
-            let _ = block.push(define, BitReader::new(&[]));
+        if self.queue.fragmenting.is_none() {
+            let last = if self.defines_are_pressing { Rank::First(Urgency::Call) } else { Rank::Background };
+            self.whole_pdus(&mut block, |entry| entry.rank <= last);
         }
+        self.push_defines(&mut block);
         if self.queue.fragmenting.is_some() && !self.last_fragment(&mut block) {
             if self.queue.fragmenting.is_some_and(|fragmenting| fragmenting.skipped == 0) {
                 self.whole_pdus(&mut block, |entry| entry.rank <= Rank::First(Urgency::Call));
@@ -247,6 +277,7 @@ impl Packer<'_> {
             }
         }
         self.whole_pdus(&mut second, wanted);
+        self.push_defines(&mut second);
 
         let UserData { traffic, signal } = speech.unwrap_or_default();
         let second_speech = traffic.filter(|traffic| traffic.good[1] && signal[1].is_none());

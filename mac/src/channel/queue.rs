@@ -11,6 +11,8 @@ const HEADER_BITS: usize = 43;
 const GRANT_BITS: usize = 8;
 const ALLOCATION_BITS: usize = 31;
 const EXTENDED_CARRIER_BITS: usize = 10;
+/// A handset that waits for a grant is told to go on waiting this often, well inside T.202.
+const REASSURANCE: u64 = 5 * SlotTime::FRAME;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Rank {
@@ -19,6 +21,15 @@ pub(super) enum Rank {
     First(Urgency),
     Repeat,
     Background,
+}
+
+/// What the MAC owes a handset at its own level.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Answer {
+    pub random_access: bool,
+    pub grant: Option<Need>,
+    /// How soon the grant is needed.
+    pub urgency: Urgency,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -59,6 +70,11 @@ impl Entry {
     pub fn is_prompt_answer(&self) -> bool {
         let acknowledges = self.random_access || !self.message.sdu.is_empty();
         self.rank == Rank::Answer && acknowledges && !self.is_acknowledged()
+    }
+
+    /// Whether it is a bare grant that has waited so long for capacity that the handset may give up.
+    pub fn is_overdue_grant(&self, now: SlotTime) -> bool {
+        self.message.sdu.is_empty() && self.since.is_some_and(|since| now.since(since) >= REASSURANCE)
     }
 
     fn lifetime(&self) -> u64 {
@@ -104,6 +120,11 @@ impl Queue {
         self.fragmenting.is_none() && queued + GRANT_BITS + sdu_bits <= LogicalChannel::SchF.bits()
     }
 
+    /// Whether a pre-emptive call or an emergency has a message waiting.
+    pub fn has_urgent(&self) -> bool {
+        self.entries.iter().any(|entry| entry.message.urgency == Urgency::Preemptive)
+    }
+
     pub fn holds_back_end_of_over(&self) -> bool {
         let has = |urgency| self.entries.iter().any(|entry| entry.rank == Rank::First(urgency));
         has(Urgency::AfterSpeech) && (has(Urgency::Preemptive) || has(Urgency::Call))
@@ -116,18 +137,12 @@ impl Queue {
     }
 
     /// Answers an uplink PDU at the MAC's own level.
-    pub fn answer(
-        &mut self,
-        to: Address,
-        on: Channel,
-        random_access: bool,
-        grant: Option<Need>,
-        output: &mut Output,
-    ) {
+    pub fn answer(&mut self, to: Address, on: Channel, answer: Answer, output: &mut Output) {
         let mut entry =
             self.take_empty_answer(to).unwrap_or(Entry::new(Message::new(to, on, Sdu::new()), Rank::Answer));
-        entry.random_access |= random_access;
-        entry.grant = entry.grant.max(grant);
+        entry.random_access |= answer.random_access;
+        entry.grant = entry.grant.max(answer.grant);
+        entry.message.urgency = entry.message.urgency.min(answer.urgency);
         self.insert(entry, output);
     }
 

@@ -1,17 +1,12 @@
-//! The user plane of one channel: speech on its way down, and the watch on a talker who should stop.
+//! The user plane of one channel: speech and its signalling on their way down.
 
 use std::collections::VecDeque;
 
-use clearway_air::sap::{Assignment, UserData};
-use clearway_air::{Block, SlotTime, TrafficKind};
+use clearway_air::sap::UserData;
+use clearway_air::{Block, TrafficKind};
 
 /// Half a second; beyond it the oldest speech is lost.
 const SPEECH_FRAMES: usize = 9;
-/// The slots that pass before a talker who missed its release has seen N.211 foreign markers. The
-/// next talker cannot have started sooner: it is connected after the release, and linearizes first.
-const BACKSTOP: u64 = 2 * SlotTime::FRAME;
-/// A talker who hears no downlink at all stops after T.211.
-const DEAF_TALKER: u64 = 38 * SlotTime::FRAME;
 
 #[derive(Debug)]
 pub(super) struct SpeechBuffer {
@@ -63,50 +58,5 @@ impl SignalDelay {
         self.0[..depth].rotate_right(1);
         self.0[0] = signal;
         self.0[depth - 1]
-    }
-}
-
-/// Traffic bursts carry no address, so after a talker has lost the uplink nothing is relayed until
-/// it must have stopped (M56).
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Guard {
-    old: Assignment,
-    /// The first slot whose AACH no longer showed the talker's marker.
-    since: Option<SlotTime>,
-    /// Whether the talker was there in the last slot that could only have been its own.
-    heard: bool,
-}
-
-impl Guard {
-    pub fn new(old: Assignment) -> Self {
-        Self { old, since: None, heard: false }
-    }
-
-    pub fn start(&mut self, now: SlotTime) {
-        self.since.get_or_insert(now);
-    }
-
-    fn age(&self, time: SlotTime) -> u64 {
-        self.since.map_or(0, |since| time.since(since))
-    }
-
-    /// Which kind of traffic to look for in that uplink slot.
-    pub fn kind(&self, time: SlotTime, next: Option<Assignment>) -> TrafficKind {
-        next.filter(|_| self.age(time) >= BACKSTOP && !self.heard).unwrap_or(self.old).kind
-    }
-
-    /// Takes note of an uplink slot, and says whether the watch is over. Within one call a single
-    /// silent slot will do; another call is not put at the mercy of one faded burst.
-    pub fn observe(&mut self, time: SlotTime, burst: bool, current: Option<Assignment>) -> bool {
-        let same_call = current.is_some_and(|current| current.marker == self.old.marker);
-        match self.age(time) {
-            DEAF_TALKER.. => true,
-            _ if same_call && !burst => true,
-            ..BACKSTOP => {
-                self.heard = burst;
-                false
-            }
-            _ => !(self.heard && burst),
-        }
     }
 }

@@ -1,11 +1,16 @@
 //! Reads a channel's uplink: random and reserved access, reassembly and stolen halves
 //! (23.4.3, 23.5.1.3, 23.8.4.1.4).
 
-use clearway_air::sap::{Address, Incoming, Indication, UserData};
-use clearway_air::{BitReader, Block, BurstQuality, LogicalChannel, Received, Sdu, SlotTime, UplinkSlot};
+use clearway_air::sap::{Address, Incoming, Indication, Urgency, UserData};
+use clearway_air::{
+    BitReader, Block, BurstQuality, Channel, LogicalChannel, Received, Sdu, SlotTime, UplinkSlot,
+};
 
 use super::PhysicalChannel;
+use super::access::{Code, Heard};
 use super::grants::{Listen, Need};
+use super::guard::Burst;
+use super::queue::Answer;
 use crate::output::Output;
 use crate::pdu::{Header, UplinkPdu, split_uplink};
 
@@ -53,10 +58,13 @@ struct Origin {
     quality: BurstQuality,
     /// Who holds the grant: later fragments have no address of their own (M32).
     owner: Option<Address>,
+    /// The code under which the subslot was open to random access.
+    code: Option<Code>,
 }
 
 impl PhysicalChannel {
     pub fn receive(&mut self, slot: &UplinkSlot, output: &mut Output) {
+        self.assigned_access.lag = self.last_used.map_or(0, |built| built.since(slot.time) / SlotTime::FRAME);
         match self.grants.listen(slot.time) {
             Listen::Control => self.receive_control(slot, output),
             listen => self.receive_traffic(slot, listen, output),
@@ -70,13 +78,22 @@ impl PhysicalChannel {
             _ => (LogicalChannel::SchHu, [None; 2]),
         };
         let owners = self.grants.owners(slot.time);
-        self.contention.observe(slot.received == Received::Subslots([None; 2]));
+        let codes = self.grants.codes(slot.time);
+        for (code, heard) in codes.into_iter().zip(Heard::in_subslots(slot)) {
+            match code {
+                Some(code) if self.id == Channel::MCCH => self.common_access.observe(slot.time, code, heard),
+                Some(code) => self.assigned_access.observe(slot.time, code, heard),
+                None => {}
+            }
+        }
         let parts = if self.grants.is_full_slot(slot.time) { 1 } else { 2 };
         for (part, block) in blocks.iter().enumerate().take(parts) {
-            let origin =
-                Origin { channel, time: slot.time, quality: slot.quality[part], owner: owners[part] };
+            let (quality, owner, code) = (slot.quality[part], owners[part], codes[part]);
+            let origin = Origin { channel, time: slot.time, quality, owner, code };
             let sender = block.and_then(|block| self.receive_block(&block, origin, output));
-            if let Some(owner) = origin.owner.filter(|&owner| sender != Some(owner)) {
+            // Silence in a slot that its owner had given up is no lost fragment.
+            let is_awaited = !self.grants.abandoned(slot.time)[part];
+            if let Some(owner) = origin.owner.filter(|&owner| is_awaited && sender != Some(owner)) {
                 self.reassembly.take(owner);
             }
         }
@@ -84,7 +101,7 @@ impl PhysicalChannel {
 
     /// Returns whose block it was.
     fn receive_block(&mut self, block: &Block, origin: Origin, output: &mut Output) -> Option<Address> {
-        let mut sender = None;
+        let (mut sender, mut wants_more) = (None, false);
         for (header, bits) in split_uplink(origin.channel, block).flatten() {
             let Some(from) = header.address().map_or(origin.owner, |address| address.address()) else {
                 continue;
@@ -115,13 +132,26 @@ impl PhysicalChannel {
                 && matches!(header, UplinkPdu::Access(_))
                 && !header.is_null()
                 && origin.owner != Some(from);
+            wants_more |= grant.is_some() || matches!(header, UplinkPdu::Frag(_));
+            if random_access {
+                // A handset that holds a grant makes no random access (23.5.1.4.3).
+                self.grants.abandon(from, origin.time);
+            }
             if random_access || grant.is_some() {
-                self.queue.answer(from, self.id, random_access, grant, output);
+                let urgency = match origin.code {
+                    Some(Code::Emergency | Code::Preemptive) => Urgency::Preemptive,
+                    Some(Code::Anyone) | None => Urgency::Normal,
+                };
+                self.queue.answer(from, self.id, Answer { random_access, grant, urgency }, output);
             }
             if let Some(sdu) = complete.filter(|sdu| !sdu.is_empty()) {
                 let Origin { time, quality, .. } = origin;
                 output.push(Indication::Received(Incoming { from, channel: self.id, time, quality, sdu }));
             }
+        }
+        // A block that asks for no more gives up the grants that its sender still holds (23.5.2.3.1).
+        if let Some(sender) = sender.filter(|_| !wants_more && origin.channel != LogicalChannel::Stch) {
+            self.grants.abandon(sender, origin.time);
         }
         sender
     }
@@ -143,7 +173,12 @@ impl PhysicalChannel {
             _ => (None, [None; 2]),
         };
         let traffic = traffic.filter(|traffic| traffic.good != [false; 2]);
-        let burst = traffic.is_some() || stolen != [None; 2];
+        let burst = match stolen[0].as_ref().and_then(sender_of_stolen) {
+            Some(sender) => Burst::From(sender),
+            // A burst that cannot be read is a talker all the same, or two.
+            None if slot.received != Received::Nothing => Burst::Anonymous,
+            None => Burst::None,
+        };
 
         let current = self.assignment;
         if listen == Listen::Guard
@@ -168,10 +203,20 @@ impl PhysicalChannel {
             output.push(Indication::Traffic(self.id, marker, data));
         }
 
+        // Stolen fragments end in their own slot (23.4.2.1.7). They must not disturb the message that
+        // the talker may be sending in frames 18, which is set aside meanwhile (23.4.3.1.5 b).
+        std::mem::swap(&mut self.reassembly, &mut self.stolen_reassembly);
         let (channel, quality) = (LogicalChannel::Stch, slot.quality[0]);
-        let mut origin = Origin { channel, time: slot.time, quality, owner: None };
+        let mut origin = Origin { channel, time: slot.time, quality, owner: None, code: None };
         for block in stolen.iter().flatten() {
             origin.owner = self.receive_block(block, origin, output);
         }
+        self.reassembly.partial.clear();
+        std::mem::swap(&mut self.reassembly, &mut self.stolen_reassembly);
     }
+}
+
+fn sender_of_stolen(first_half: &Block) -> Option<Address> {
+    let (header, _) = split_uplink(LogicalChannel::Stch, first_half).next()?.ok()?;
+    header.address()?.address()
 }

@@ -34,6 +34,7 @@ use rand::{Rng, SeedableRng};
 pub(crate) use self::journal::Journal;
 use self::layer2::{Arrival, Layer2, Notice, Outgoing, Purpose, Report, Stealing, Verdict};
 pub(crate) use self::options::Options;
+use self::options::Stopping;
 pub(crate) use self::short_data::compose;
 use crate::action::{Action, Who};
 use crate::event::Seen;
@@ -91,6 +92,8 @@ pub(crate) struct Handset {
     lost_serving_cell: bool,
     faded_until: SlotTime,
     babbles_until: SlotTime,
+    /// It hears nothing until its over ends: see [`Stopping::Deaf`].
+    deaf: bool,
     layer2: Layer2,
     mm: mobility::Registration,
     groups: groups::Groups,
@@ -110,6 +113,7 @@ impl Handset {
             lost_serving_cell: false,
             faded_until: SlotTime(0),
             babbles_until: SlotTime(0),
+            deaf: false,
             layer2: Layer2::new(site.clone(), codeplug.itsi.ssi.into(), &codeplug.options, seed),
             mm: Default::default(),
             groups: Default::default(),
@@ -238,7 +242,12 @@ impl Handset {
         if let Some(carrier) = self.layer2.listens(now) {
             let traffic =
                 self.calls.traffic().filter(|_| self.layer2.is_assigned() && !now.is_control_frame());
-            let reception = if covered { antenna.listen(cell, carrier, traffic) } else { Default::default() };
+            self.deaf &= self.calls.is_talking();
+            let reception = if covered && !self.deaf {
+                antenna.listen(cell, carrier, traffic)
+            } else {
+                Default::default()
+            };
             self.receive(&reception);
         }
         if now.timeslot() == self.layer2.channel().slot {
@@ -294,13 +303,20 @@ impl Handset {
     /// Whether one of its quirks makes it lose this PDU.
     fn misses(&mut self, arrival: &Arrival) -> bool {
         let options = &mut self.codeplug.options;
-        if options.misses.is_empty() && !options.no_sds_in_calls && options.longest_group_answer.is_none() {
+        let talks_on = options.stops != Stopping::AtOnce && self.calls.is_talking();
+        let has_quirk =
+            !options.misses.is_empty() || options.no_sds_in_calls || options.longest_group_answer.is_some();
+        if !talks_on && !has_quirk {
             return false;
         }
         let body = LlcPdu::parse(arrival.tm_sdu.reader()).ok().and_then(|(_, body)| body.to_bits().ok());
         let sdu = body.unwrap_or_default();
         let (mm, cmce) = (MmDownlink::from_sdu(&sdu).ok(), CmceDownlink::from_sdu(&sdu).ok());
         let name = mm.as_ref().map(MmDownlink::name).or(cmce.as_ref().map(CmceDownlink::name));
+        if talks_on && name == Some("D-RELEASE") {
+            self.deaf = options.stops == Stopping::Deaf;
+            return true;
+        }
         let missed = options.misses.iter().position(|missed| Some(missed.as_str()) == name);
         missed.map(|at| options.misses.remove(at)).is_some()
             || options.no_sds_in_calls && arrival.on_assigned_channel && name == Some("D-SDS-DATA")

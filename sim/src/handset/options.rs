@@ -30,6 +30,18 @@ pub(crate) enum Reselection {
     Unannounced,
 }
 
+/// When a talker stops whose call is released.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Stopping {
+    #[default]
+    AtOnce,
+    /// It misses every D-RELEASE, so that only the AACH stops it, two bursts later (23.8.2.3.1 b).
+    Late,
+    /// It hears nothing from the first D-RELEASE on, so that only a timer stops it (23.8.2.3.1 c).
+    Deaf,
+}
+
 /// A handset's `options`. Those from `fcs` on imitate what commercial handsets have been reported to do.
 #[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -43,6 +55,9 @@ pub(crate) struct Options {
     pub groups_per_request: usize,
     /// It does not answer the poll of an acknowledged group call.
     pub ignores_polls: bool,
+    pub stops: Stopping,
+    /// It starts to talk in the slot that it is given to linearize in.
+    pub skips_linearization: bool,
     /// It uses the LLC's frame check sequence.
     pub fcs: bool,
     /// It asks for its energy saving mode again, with U-MM STATUS.
@@ -73,6 +88,8 @@ impl Default for Options {
             energy_saving: None,
             groups_per_request: 20,
             ignores_polls: false,
+            stops: Stopping::default(),
+            skips_linearization: false,
             fcs: false,
             repeats_energy_request: false,
             needs_assigned_only_hang_time: false,

@@ -96,6 +96,10 @@ impl Ether for Blocks {
     }
 }
 
+fn overlaps(burst: &UplinkBurst, subslot: Subslot) -> bool {
+    !matches!(burst, UplinkBurst::Control(other, _) if *other != subslot)
+}
+
 impl Medium for Blocks {
     fn radiate(&mut self, cell: usize, slots: &[DownlinkSlot], _: &mut dyn Tap) {
         let CellAir { latest, heard, .. } = &mut self.cells[cell];
@@ -107,16 +111,16 @@ impl Medium for Blocks {
     fn gather(&mut self, cell: usize, out: &mut dyn FnMut(UplinkSlot)) {
         let CellAir { heard, bursts, .. } = &mut self.cells[cell];
         for slot in heard.iter().filter(|slot| slot.uplink != UplinkMode::Off) {
+            let on_carrier =
+                || bursts.iter().filter(|(carrier, _)| *carrier == slot.carrier).map(|(_, burst)| burst);
             let alone_in = |subslot: Subslot| {
-                let overlaps = |burst: &UplinkBurst| !matches!(burst, UplinkBurst::Control(other, _) if *other != subslot);
-                let mut there =
-                    bursts.iter().filter(|(carrier, burst)| *carrier == slot.carrier && overlaps(burst));
-                there.next().filter(|_| there.next().is_none()).map(|(_, burst)| *burst)
+                let mut there = on_carrier().filter(|burst| overlaps(burst, subslot));
+                there.next().filter(|_| there.next().is_none()).copied()
             };
             let halves = [Subslot::First, Subslot::Second].map(alone_in);
             let received = match (slot.uplink, halves) {
                 // A receiver finds the bursts of a collision, though it cannot decode them.
-                (UplinkMode::Subslots, _) if bursts.iter().any(|(carrier, _)| *carrier == slot.carrier) => {
+                (UplinkMode::Subslots, _) if on_carrier().next().is_some() => {
                     Received::Subslots(halves.map(|burst| match burst {
                         Some(UplinkBurst::Control(_, block)) => self.loss.block(block),
                         _ => None,
@@ -129,9 +133,22 @@ impl Medium for Blocks {
                     Payload::Full(_) => Received::Nothing,
                     _ => self.loss.receive(payload, Some(kind)),
                 },
+                (UplinkMode::Traffic(_), _)
+                    if on_carrier().any(|burst| matches!(burst, UplinkBurst::Normal(_))) =>
+                {
+                    Received::Full(None)
+                }
                 _ => Received::Nothing,
             };
-            out(UplinkSlot { time: slot.time, carrier: slot.carrier, received, quality: [QUALITY; 2] });
+            // Like a receiver, it measures only the subslots that hold a burst.
+            let quality = [Subslot::First, Subslot::Second].map(|subslot| {
+                if on_carrier().any(|burst| overlaps(burst, subslot)) {
+                    QUALITY
+                } else {
+                    BurstQuality::default()
+                }
+            });
+            out(UplinkSlot { time: slot.time, carrier: slot.carrier, received, quality });
         }
         bursts.clear();
     }

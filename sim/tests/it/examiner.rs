@@ -14,7 +14,7 @@ use crate::{in_one_cell, run};
 
 /// The rules that are reported broken in a short group call with two overs.
 fn broken(tap: &mut impl Tap) -> Vec<&'static str> {
-    let scenario = in_one_cell(
+    broken_in(
         "handset = [{ issi = 101, groups = [9001], count = 2 }]
          step = [
            { at = 3.8, handset = 102, do = 'status', to = 101, status = 40000 },
@@ -24,8 +24,12 @@ fn broken(tap: &mut impl Tap) -> Vec<&'static str> {
            { at = 12.5, handset = 101, do = 'hang_up' },
          ]
          sim.duration = 15",
-    );
-    let (_, verdict) = run(&scenario, 1, tap);
+        tap,
+    )
+}
+
+fn broken_in(scenario: &str, tap: &mut impl Tap) -> Vec<&'static str> {
+    let (_, verdict) = run(&in_one_cell(scenario), 1, tap);
     assert_eq!(verdict.passed(), verdict.breaches.is_empty());
     let rules = verdict.breaches.iter().filter_map(|event| match event.seen {
         Seen::Breach { rule, .. } => Some(rule),
@@ -168,4 +172,45 @@ fn noise_in_place_of_speech() {
         }
     });
     reports("M48", tap);
+}
+
+/// The rules broken if a long text's later fragments are replaced by null PDUs, and if `resumes`, its
+/// last one comes after all, long after N.203 slots.
+fn after_a_pause_in_fragments(resumes: bool) -> Vec<&'static str> {
+    let scenario = format!(
+        "handset = [{{ issi = 101, count = 2 }}]
+         step = [{{ at = 4, handset = 101, do = 'sds', to = 102, text = '{}' }}]
+         sim = {{ duration = 6, air = 'blocks' }}",
+        "x".repeat(140)
+    );
+    let (mut paused, mut slots_since_end, mut last) = (false, 0, None);
+    let mut tap = Slots(|slot: &mut DownlinkSlot| {
+        if slot.time.timeslot() != 1 || slot.time.is_control_frame() {
+            return;
+        }
+        if let Payload::Full(block) = slot.payload {
+            let first = split_downlink(LogicalChannel::SchF, &block).next();
+            paused |= matches!(first, Some(Ok((DownlinkPdu::Frag(_), _))));
+            if matches!(first, Some(Ok((DownlinkPdu::End(_), _)))) {
+                last = last.or(Some(block));
+            }
+        }
+        slots_since_end += u32::from(last.is_some());
+        match last {
+            Some(block) if resumes && slots_since_end == 4 => slot.payload = Payload::Full(block),
+            _ if paused => {
+                slot.payload = Payload::Full(BlockBuilder::<DownlinkPdu>::new(LogicalChannel::SchF).finish());
+            }
+            _ => {}
+        }
+    });
+    let rules = broken_in(&scenario, &mut tap);
+    assert!(slots_since_end > 4);
+    rules
+}
+
+#[test]
+fn a_fragmented_message_may_be_aborted_but_not_resumed_late() {
+    assert_eq!(after_a_pause_in_fragments(false), [""; 0]);
+    assert_eq!(after_a_pause_in_fragments(true), ["M30"]);
 }

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use clearway_air::shared_data;
-use clearway_sim::Scenario;
+use clearway_air::{SlotTime, shared_data};
+use clearway_sim::{Scenario, Simulation, SweepRun, sweep};
 
-use crate::{complaints, folder, run};
+use crate::{complaints, folder, in_one_cell, run};
 
 fn entries(folder: PathBuf) -> Vec<PathBuf> {
     std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect()
@@ -24,6 +24,42 @@ fn all_pass(topic: &str) {
     assert!(failures.is_empty(), "{}", failures.join("\n"));
 }
 
+/// Runs each scenario of a topic in all 18 frames, on air made of blocks.
+fn all_pass_in_every_frame(topic: &str) {
+    let mut failures = Vec::new();
+    for file in entries(folder().join(topic)) {
+        let scenario = Scenario::load(&file).unwrap().on_blocks();
+        for (run, verdict) in sweep(&scenario, 18).unwrap() {
+            failures.push(format!("{} {run}: {}", file.display(), complaints(&verdict).join("; ")));
+        }
+    }
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+#[test]
+fn priority_in_every_frame() {
+    all_pass_in_every_frame("priority");
+}
+
+#[test]
+fn emergency_in_every_frame() {
+    all_pass_in_every_frame("emergency");
+}
+
+#[test]
+fn a_sweep_puts_a_step_into_every_frame_and_then_into_every_slot() {
+    let scenario = in_one_cell("sim = { duration = 1, air = 'blocks' }");
+    let start = |run: SweepRun| Simulation::new(&scenario.shifted(run.shift), run.seed).unwrap().now();
+    let mut starts: Vec<SlotTime> = SweepRun::all(1).take(72).map(start).collect();
+    for step in 0..SlotTime::FRAME {
+        let mut frames: Vec<u8> = starts[..18].iter().map(|&start| (start + step).frame()).collect();
+        frames.sort_unstable();
+        assert_eq!(frames, Vec::from_iter(1..=18));
+    }
+    starts.sort();
+    assert_eq!(starts, Vec::from_iter((0..72).map(SlotTime)));
+}
+
 macro_rules! topics {
     ($($topic:ident),*) => {
         $(#[test]
@@ -40,7 +76,7 @@ macro_rules! topics {
         }
     };
 }
-topics!(areas, calls, cell, cells, data, field, mobility, networks, priority);
+topics!(areas, calls, cell, cells, data, emergency, field, mobility, networks, priority);
 
 #[test]
 fn the_outside_emergency_scenario_passes() {

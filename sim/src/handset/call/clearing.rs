@@ -74,23 +74,28 @@ impl Handset {
         (call.t310, call.t311, call.answer_due) = (None, None, None);
         call.floor =
             if matches!(call.floor, Floor::Talking | Floor::Ceasing) { Floor::Ceasing } else { Floor::Free };
-        let disconnect = UDisconnect { call_id: call.id.unwrap_or_default(), cause, ..Default::default() };
-        self.send(&CmceUplink::from(disconnect), Purpose::Disconnect, 6, Stealing::WithRepeats);
+        let call_id = call.call_id();
+        call.disconnected_as = Some(call_id);
+        let disconnect = UDisconnect { call_id, cause, ..Default::default() };
+        self.send(&CmceUplink::from(disconnect), Purpose::Disconnect(call_id), 6, Stealing::WithRepeats);
     }
 
-    /// Takes back what a call still had to send.
+    /// Takes back what a call still had to send, and nothing of the other call's (14.5.2.3.4).
     fn cancel_signalling(&mut self, at: usize) {
-        let purposes: &[Purpose] = match self.calls.list[at].state {
-            State::Calling { .. } => &[Purpose::Setup],
-            State::Ringing | State::Answered => &[Purpose::Connect],
-            State::Active if self.calls.list[at].floor == Floor::Ceasing => {
-                &[Purpose::Demand, Purpose::Ceased]
+        let call = &self.calls.list[at];
+        let id = call.disconnected_as.unwrap_or(call.call_id());
+        match call.state {
+            State::Calling { .. } => self.cancel(Purpose::Setup),
+            State::Ringing | State::Answered => self.cancel(Purpose::Connect),
+            State::Active => {
+                if call.floor == Floor::Ceasing {
+                    self.cancel(Purpose::Ceased(id));
+                }
+                self.cancel(Purpose::Demand(id));
             }
-            State::Active => &[Purpose::Demand],
-            State::Restoring { .. } => &[Purpose::Restore],
-            State::Disconnecting => &[Purpose::Disconnect],
-        };
-        purposes.iter().for_each(|purpose| self.cancel(*purpose));
+            State::Restoring { .. } => self.cancel(Purpose::Restore),
+            State::Disconnecting => self.cancel(Purpose::Disconnect(id)),
+        }
     }
 
     fn remove(&mut self, at: usize) -> Call {
@@ -178,7 +183,10 @@ impl Handset {
             State::Disconnecting => ("C27", "U-DISCONNECT got no D-RELEASE within T308"),
             State::Ringing | State::Active => return,
         };
-        self.journal.breach_unless_lost(rule, detail);
+        // Tries may collide until T308 ends them (14.5.2.3.5 d). The network owes only the chance to make them.
+        if rule != "C27" || !self.layer2.keeps_colliding() {
+            self.journal.breach_unless_lost(rule, detail);
+        }
         match self.calls.list[at].state {
             State::Disconnecting => self.give_up(Some(at), "T308"),
             State::Restoring { .. } => self.give_up(Some(at), "T306"),

@@ -1,6 +1,6 @@
 //! Who may talk (14.5.1.2.1, 14.5.2.2.1).
 
-use clearway_air::Crv;
+use clearway_air::{CallId, Crv};
 use clearway_cmce::pdu::{
     CmceDownlink, CmceUplink, DTxGranted, DTxInterrupt, Demand, Grant, Party, UInfo, UTxCeased, UTxDemand,
 };
@@ -31,9 +31,14 @@ impl Handset {
         }
         call.requested = true;
         let priority = call.pdu_priority([2, 4, 4, EMERGENCY][demand as usize]);
-        let pdu = UTxDemand { call_id: call.id.unwrap_or_default(), demand, ..Default::default() };
-        self.cancel(Purpose::Demand);
-        self.send(&CmceUplink::from(pdu), Purpose::Demand, priority, Stealing::No);
+        let id = call.call_id();
+        let pdu = UTxDemand { call_id: id, demand, ..Default::default() };
+        // The withdrawal of an earlier request must not follow this one (14.5.6.2.1).
+        if call.floor != Floor::Ceasing {
+            self.cancel(Purpose::Ceased(id));
+        }
+        self.cancel(Purpose::Demand(id));
+        self.send(&CmceUplink::from(pdu), Purpose::Demand(id), priority, Stealing::No);
     }
 
     pub(in crate::handset) fn release_ptt(&mut self) {
@@ -50,8 +55,9 @@ impl Handset {
 
     /// Ends an over, or withdraws a request.
     pub(super) fn cease(&mut self, at: usize) {
-        let unsent = self.layer2.link.is_unsent(Purpose::Demand);
-        self.cancel(Purpose::Demand);
+        let id = self.calls.list[at].call_id();
+        let unsent = self.layer2.link.is_unsent(Purpose::Demand(id));
+        self.cancel(Purpose::Demand(id));
         let call = &mut self.calls.list[at];
         let withdraws = std::mem::take(&mut call.requested) && !unsent;
         (call.t311, call.answer_due) = (None, None);
@@ -61,8 +67,8 @@ impl Handset {
             _ if withdraws => {}
             _ => return,
         }
-        let ceased = UTxCeased { call_id: call.id.unwrap_or_default(), ..Default::default() };
-        self.send(&CmceUplink::from(ceased), Purpose::Ceased, 6, Stealing::WithRepeats);
+        let ceased = UTxCeased { call_id: id, ..Default::default() };
+        self.send(&CmceUplink::from(ceased), Purpose::Ceased(id), 6, Stealing::WithRepeats);
     }
 
     pub(in crate::handset) fn change_crv(&mut self, crv: Crv) {
@@ -72,16 +78,19 @@ impl Handset {
         self.send(&CmceUplink::from(info), Purpose::Other, 2, Stealing::Once);
     }
 
-    pub(super) fn floor_report(&mut self, purpose: Purpose, report: Report) {
+    pub(super) fn floor_report(&mut self, id: CallId, purpose: Purpose, report: Report) {
         let due = self.after(PATIENCE);
-        let Some(call) = self.calls.list.iter_mut().find(|call| call.holds_channel) else { return };
+        let Some(call) = self.calls.list.iter_mut().find(|call| call.holds_channel && call.call_id() == id)
+        else {
+            return;
+        };
         match (purpose, report) {
-            (Purpose::Demand, Report::Acknowledged) => call.answer_due = call.requested.then_some(due),
-            (Purpose::Demand, _) if call.requested => {
+            (Purpose::Demand(_), Report::Acknowledged) => call.answer_due = call.requested.then_some(due),
+            (Purpose::Demand(_), _) if call.requested => {
                 (call.requested, call.ptt) = (false, None);
                 self.journal.note(Seen::Unsent { what: "U-TX DEMAND" });
             }
-            (Purpose::Ceased | Purpose::Disconnect, _) if call.floor == Floor::Ceasing => {
+            (Purpose::Ceased(_) | Purpose::Disconnect(_), _) if call.floor == Floor::Ceasing => {
                 call.floor = Floor::Free;
                 self.over_ended();
             }
@@ -107,25 +116,28 @@ impl Handset {
     }
 
     pub(super) fn take_floor(&mut self, at: usize) {
-        let t311 = self.after(T311);
-        self.cancel(Purpose::Demand);
+        let (t311, id) = (self.after(T311), self.calls.list[at].call_id());
+        self.cancel(Purpose::Demand(id));
         let call = &mut self.calls.list[at];
         (call.requested, call.answer_due) = (false, None);
         if matches!(call.floor, Floor::Talking | Floor::Ceasing) {
             return;
         }
         (call.floor, call.t311) = (Floor::Talking, (!call.duplex).then_some(t311));
-        if call.ptt.is_none() {
+        let (ptt, unannounced) = (call.ptt, call.unannounced);
+        // A U-TX CEASED from before the grant would end this over, which the user has not (14.5.2.2.1 e).
+        self.cancel(Purpose::Ceased(id));
+        if ptt.is_none() {
             // The user has let go meanwhile, or never asked.
-            self.cancel(Purpose::Ceased);
             self.cease(at);
-        } else if !call.unannounced {
+        } else if !unannounced {
             self.journal.note(Seen::FloorGranted {});
         }
     }
 
     pub(super) fn lose_floor(&mut self, at: usize, next: Floor) {
         let call = &mut self.calls.list[at];
+        let id = call.call_id();
         match std::mem::replace(&mut call.floor, next) {
             Floor::Talking => {
                 call.t311 = None;
@@ -133,7 +145,7 @@ impl Handset {
                 self.journal.note(Seen::FloorLost {});
             }
             Floor::Ceasing => {
-                self.cancel(Purpose::Ceased);
+                self.cancel(Purpose::Ceased(id));
                 self.over_ended();
             }
             _ => {}
@@ -212,16 +224,17 @@ impl Handset {
     fn granted(&mut self, at: usize, grant: Grant, talker: Option<Party>, to_group: bool) {
         let is_me = self.is_me(talker);
         let call = &mut self.calls.list[at];
+        let id = call.call_id();
         match grant {
             Grant::Granted => self.take_floor(at),
             Grant::Queued => {
                 call.answer_due = None;
-                self.cancel(Purpose::Demand);
+                self.cancel(Purpose::Demand(id));
                 self.note_once(at, Seen::FloorQueued {});
             }
             Grant::NotGranted if !to_group && std::mem::take(&mut call.requested) => {
                 (call.ptt, call.answer_due) = (None, None);
-                self.cancel(Purpose::Demand);
+                self.cancel(Purpose::Demand(id));
                 self.journal.note(Seen::FloorDenied {});
             }
             Grant::NotGranted if matches!(call.floor, Floor::Paused { .. }) => call.floor = Floor::Free,
@@ -229,9 +242,9 @@ impl Handset {
             Grant::ToAnother if is_me => {}
             Grant::ToAnother => {
                 // A demand that has not been delivered is cancelled, and the user must press again.
-                if call.requested && self.layer2.link.holds(Purpose::Demand) {
+                if call.requested && self.layer2.link.holds(Purpose::Demand(id)) {
                     (call.requested, call.ptt) = (false, None);
-                    self.cancel(Purpose::Demand);
+                    self.cancel(Purpose::Demand(id));
                     self.journal.note(Seen::FloorDenied {});
                 }
                 self.lose_floor(at, Floor::Listening);

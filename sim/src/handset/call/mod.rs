@@ -84,6 +84,8 @@ struct Call {
     unannounced: bool,
     /// Why the user leaves, once the floor has been handed back.
     leaving: Option<&'static str>,
+    /// The identifier in its U-DISCONNECT, which is the dummy if it had none yet.
+    disconnected_as: Option<CallId>,
     /// The timer of the current state.
     timer: Option<SlotTime>,
     timeout: CallTimeout,
@@ -114,6 +116,7 @@ impl Call {
             holds_channel: false,
             unannounced: false,
             leaving: None,
+            disconnected_as: None,
             timer: None,
             timeout: CallTimeout::INFINITE,
             t310: None,
@@ -121,6 +124,11 @@ impl Call {
             answer_due: None,
             noted: Vec::new(),
         }
+    }
+
+    /// The identifier for its PDUs: the dummy until it has one.
+    fn call_id(&self) -> CallId {
+        self.id.unwrap_or_default()
     }
 
     fn is_group(&self) -> bool {
@@ -172,6 +180,10 @@ impl Calls {
 
     fn in_state(&self, is: impl Fn(State) -> bool) -> Option<usize> {
         self.list.iter().rposition(|call| is(call.state))
+    }
+
+    pub fn is_talking(&self) -> bool {
+        self.on_channel().is_some_and(|call| call.floor == Floor::Talking)
     }
 
     pub fn has_active(&self) -> bool {
@@ -402,15 +414,16 @@ impl Handset {
             (Purpose::Connect, Report::Failed) => {
                 self.give_up(state(|state| state == State::Answered), "U-CONNECT not delivered");
             }
-            (Purpose::Disconnect, Report::Failed) => {
-                self.give_up(state(|state| state == State::Disconnecting), "U-DISCONNECT not delivered");
+            (Purpose::Disconnect(id), Report::Failed) => {
+                let at = self.calls.list.iter().position(|call| call.disconnected_as == Some(id));
+                self.give_up(at, "U-DISCONNECT not delivered");
             }
             (Purpose::Restore, Report::Failed) => self.restoration_failed("U-RESTORE not delivered"),
             (
-                Purpose::Demand | Purpose::Ceased | Purpose::Disconnect,
+                Purpose::Demand(id) | Purpose::Ceased(id) | Purpose::Disconnect(id),
                 Report::Acknowledged | Report::Failed,
             ) => {
-                self.floor_report(purpose, report);
+                self.floor_report(id, purpose, report);
             }
             _ => {}
         }

@@ -1,6 +1,6 @@
 //! Making a call (14.5.1.1.2, 14.5.2.1.2).
 
-use clearway_air::CallId;
+use clearway_air::{CallId, Priority};
 use clearway_cmce::pdu::{BasicService, CmceDownlink, CmceUplink, DConnect, Demand, Grant, Party, USetup};
 
 use super::{Call, State, T303};
@@ -17,8 +17,10 @@ impl Handset {
     }
 
     pub(super) fn advance_dial(&mut self) {
-        if self.calls.dial.is_none() {
-            return;
+        let Some(dial) = &self.calls.dial else { return };
+        if dial.priority == Priority::EMERGENCY && !self.calls.list.is_empty() {
+            // The U-SETUP waits for the end of the old call, which must not wait for a text (14.5.6.2.1).
+            self.layer2.set_short_data_aside(self.journal.now);
         }
         for at in (0..self.calls.list.len()).rev() {
             self.step_aside(at, "made another call");

@@ -10,6 +10,7 @@ use super::{Arrival, Layer2};
 use crate::handset::journal::Journal;
 
 const T205: u64 = 30 * SlotTime::MULTIFRAME;
+const SEVERAL_TRIES: u8 = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum State {
@@ -30,19 +31,15 @@ pub(super) struct Attempt {
     tries: u8,
     /// Downlink signalling opportunities since the last try.
     waited: u8,
+    /// WT as it stood at the last try.
+    promised: u8,
     /// The request, once it has been formed.
     request: Option<(Block, Sending)>,
 }
 
 impl Layer2 {
     fn parameters(&self, code: u8) -> AccessParameters {
-        let common = self.broadcasts.access[usize::from(code)].unwrap_or_default();
-        // 23.5.1.4.11.
-        if self.is_assigned() && code == 0 {
-            AccessParameters { frame_length_factor: false, min_priority: 0, ..common }
-        } else {
-            common
-        }
+        self.access_codes().codes[usize::from(code)].unwrap_or_default()
     }
 
     fn waiting_time(&self) -> u8 {
@@ -76,6 +73,9 @@ impl Layer2 {
             self.attempt = None;
             return None;
         };
+        if self.barred > 0 {
+            return None;
+        }
         let codes = [0, 1, 2, 3].map(|code| self.parameters(code));
         let emergency = demand.priority == EMERGENCY;
         // 23.5.1.4.1 and 23.5.1.4.4. A code that is not defined has an Nu of 0.
@@ -87,8 +87,13 @@ impl Layer2 {
             code: 0,
             tries: 0,
             waited: 0,
+            promised: 0,
             request: None,
         });
+        if emergency && attempt.request.is_none() {
+            // It has overtaken what the attempt was begun for, and does not wait for a frame (23.5.1.4.5 a).
+            attempt.state = State::FirstTry;
+        }
         let current = codes[usize::from(attempt.code)];
         let spent =
             attempt.state != State::AwaitingAnswer && attempt.tries >= current.nu << u8::from(emergency);
@@ -132,12 +137,14 @@ impl Layer2 {
         let attempt = self.attempt.as_mut()?;
         (attempt.request, attempt.state, attempt.waited) = (Some(request), State::AwaitingAnswer, 0);
         attempt.tries += 1;
+        attempt.promised = codes[usize::from(attempt.code)].wt;
         self.unanswered.retain(|sent| now.since(*sent) < T205);
         self.unanswered.push_back(now);
         Some((subslot, block))
     }
 
     pub(super) fn tick_access(&mut self) {
+        self.barred = self.barred.saturating_sub(1);
         let wt = self.waiting_time();
         let Some(attempt) = self.attempt.as_mut().filter(|attempt| attempt.tries > 0) else { return };
         attempt.waited = attempt.waited.saturating_add(1);
@@ -152,8 +159,10 @@ impl Layer2 {
         if arrival.to_group || self.unanswered.pop_front().is_none() {
             return journal.breach_unless_lost("M17", "the random access flag answers no random access");
         }
+        self.barred = 0;
         let wt = self.waiting_time();
         let Some(attempt) = self.attempt.take_if(|attempt| attempt.tries > 0) else { return };
+        let wt = wt.max(attempt.promised);
         if attempt.waited >= wt {
             journal.breach_unless_lost(
                 "M14",
@@ -168,9 +177,18 @@ impl Layer2 {
 
     /// Ends the attempt, and lets the link offer its PDU again (23.5.1.4.9).
     pub(super) fn abandon_access(&mut self, now: SlotTime) {
+        if let Some(attempt) = self.attempt.as_ref().filter(|attempt| attempt.state == State::AwaitingAnswer)
+        {
+            self.barred = self.waiting_time().saturating_sub(attempt.waited);
+        }
         if let Some((_, sending)) = self.attempt.take().and_then(|attempt| attempt.request) {
             self.link.report(sending.unit, Fate::Returned, now);
         }
+    }
+
+    /// Whether it has been given several tries at its current request, and all have gone unanswered.
+    pub fn keeps_colliding(&self) -> bool {
+        self.attempt.as_ref().is_some_and(|attempt| attempt.tries >= SEVERAL_TRIES)
     }
 
     pub(super) fn access_holds_data(&self) -> bool {

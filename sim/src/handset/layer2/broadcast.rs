@@ -17,16 +17,33 @@ const GAIN: i32 = 4;
 /// Enough for two variants of SYSINFO that come only in their mandatory place.
 const DEFINITION_DUE: u64 = 9 * SlotTime::MULTIFRAME;
 
+/// The access codes of one control channel (23.5.1.4.1).
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct AccessCodes {
+    /// Codes A to D, where they are defined and meant for this handset.
+    pub codes: [Option<AccessParameters>; 4],
+    /// ACCESS-DEFINE has replaced the default definition of code A.
+    defined: bool,
+}
+
+impl AccessCodes {
+    /// What the handset assumes on an assigned channel to which it comes from this one (23.5.1.4.11 b).
+    pub fn on_assigned_channel(mut self) -> Self {
+        if let Some(code_a) = &mut self.codes[0] {
+            (code_a.frame_length_factor, code_a.min_priority) = (false, 0);
+        }
+        self
+    }
+}
+
 /// What the serving cell has said about itself.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Broadcasts {
     pub sync: Option<DMleSync>,
     pub system: Option<DMleSysinfo>,
     pub(super) sysinfo: Option<Sysinfo>,
-    /// Access codes A to D, where they are defined and meant for this handset.
-    pub(super) access: [Option<AccessParameters>; 4],
-    /// ACCESS-DEFINE has replaced the default definition of code A.
-    defined: bool,
+    /// Those of the main control channel. An assigned channel has its own.
+    pub(super) access: AccessCodes,
     synchronized_at: SlotTime,
     /// The cell's hyperframe number less that of our own count.
     hyperframe_offset: Option<u16>,
@@ -95,19 +112,25 @@ impl Layer2 {
         if let SysinfoOption::AccessCodeA { parameters } = sysinfo.option {
             if parameters.wt == 0 {
                 journal.breach_unless_lost("M3", "WT has the reserved value 0");
-            } else if !cell.defined {
-                cell.access[0] = Some(parameters);
+            } else {
+                let access = self.assigned.as_mut().map_or(&mut cell.access, |assigned| &mut assigned.access);
+                if !access.defined {
+                    access.codes[0] = Some(parameters);
+                }
+                if let Some(assigned) = self.assigned.as_mut().filter(|assigned| !assigned.access.defined) {
+                    assigned.access = assigned.access.on_assigned_channel();
+                }
             }
         }
         cell.sysinfo = Some(sysinfo);
         cell.system = DMleSysinfo::parse(mle).ok();
-        if cell.access[0].is_none() && now.since(cell.synchronized_at) > DEFINITION_DUE {
+        if cell.access.codes[0].is_none() && now.since(cell.synchronized_at) > DEFINITION_DUE {
             journal.breach_unless_lost("M3", "access code A is never defined, so no handset may transmit");
         }
         self.camp(now);
     }
 
-    pub(super) fn take_access_define(&mut self, define: AccessDefine, now: SlotTime) {
+    pub(super) fn take_access_define(&mut self, define: AccessDefine, journal: &mut Journal) {
         if define.assigned != self.is_assigned() {
             return;
         }
@@ -117,22 +140,38 @@ impl Layer2 {
             AccessScope::Group { gssi } => self.groups.contains(&gssi),
             AccessScope::Reserved => false,
         };
-        self.broadcasts.access[usize::from(define.access_code & 3)] = is_ours.then_some(define.parameters);
-        self.broadcasts.defined |= define.access_code == 0;
-        self.camp(now);
+        if define.parameters.wt == 0 {
+            return journal.breach_unless_lost("M3", "WT has the reserved value 0");
+        }
+        let access =
+            self.assigned.as_mut().map_or(&mut self.broadcasts.access, |assigned| &mut assigned.access);
+        access.codes[usize::from(define.access_code & 3)] = is_ours.then_some(define.parameters);
+        access.defined |= define.access_code == 0;
+        self.camp(journal.now);
+    }
+
+    /// The access codes of the channel that it is on.
+    pub(super) fn access_codes(&self) -> AccessCodes {
+        self.assigned.as_ref().map_or(self.broadcasts.access, |assigned| assigned.access)
     }
 
     fn camp(&mut self, now: SlotTime) {
         let cell = &mut self.broadcasts;
-        if !cell.camped && cell.access[0].is_some() && cell.system.is_some() {
+        if !cell.camped && cell.access.codes[0].is_some() && cell.system.is_some() {
             (cell.camped, cell.downlink_counter) = (true, cell.timeout());
             self.linear_from = linear_after(now);
             self.notices.push_back(Notice::Camped);
         }
     }
 
-    /// After a seamless change of cell: the new one was scanned, but its counters are its own.
+    /// After a seamless change of cell: the new one was scanned, but its counters are its own, and
+    /// only its default access code is known (23.5.1.4.10).
     pub(super) fn forget_counters(&mut self) {
+        self.broadcasts.access =
+            AccessCodes { codes: [self.broadcasts.access.codes[0], None, None, None], defined: false };
+        if let Some(assigned) = &mut self.assigned {
+            assigned.access = self.broadcasts.access.on_assigned_channel();
+        }
         self.broadcasts.hyperframe_offset = None;
         self.broadcasts.downlink_counter = self.broadcasts.timeout();
     }

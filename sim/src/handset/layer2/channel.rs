@@ -5,7 +5,8 @@ use clearway_air::{Channel, SlotTime, UsageMarker};
 use clearway_mac::pdu::{AccessAssign, AccessRights, AllocationType, ChannelAllocation, Direction};
 use clearway_sdr_config::Carrier;
 
-use super::broadcast::linear_after;
+use super::broadcast::{AccessCodes, linear_after};
+use super::receive::GivenUp;
 use super::{Arrival, Layer2, Notice};
 use crate::handset::journal::Journal;
 
@@ -65,6 +66,7 @@ impl Streak {
 pub(super) struct Assigned {
     pub marker: Option<UsageMarker>,
     pub downlink_traffic: bool,
+    pub access: AccessCodes,
     allocation: ChannelAllocation,
     /// It came to another carrier with no chance to linearize.
     came_without_clch: bool,
@@ -79,10 +81,16 @@ pub(super) struct Assigned {
 }
 
 impl Assigned {
-    fn new(allocation: ChannelAllocation, marker: Option<UsageMarker>, now: SlotTime) -> Self {
+    fn new(
+        allocation: ChannelAllocation,
+        marker: Option<UsageMarker>,
+        access: AccessCodes,
+        now: SlotTime,
+    ) -> Self {
         Self {
             marker,
             downlink_traffic: false,
+            access,
             allocation,
             came_without_clch: false,
             active_at: now,
@@ -261,7 +269,8 @@ impl Layer2 {
             }
             let retunes =
                 new_cell.is_some() || channel.carrier != self.channel.carrier && channel.carrier != 0;
-            let mut assigned = Assigned::new(allocation, marker, now);
+            let mut assigned =
+                Assigned::new(allocation, marker, self.access_codes().on_assigned_channel(), now);
             assigned.came_without_clch = retunes && !allocation.clch;
             if let Some(old) =
                 self.assigned.take_if(|old| self.channel == channel && old.marker == marker && !retunes)
@@ -271,7 +280,7 @@ impl Layer2 {
                 self.go_to(channel, Some(assigned), last_granted, now);
             }
             let first = self.first_uplink.max(now);
-            if allocation.clch {
+            if allocation.clch && !self.skips_linearization {
                 self.uplink.leave_for_linearization(first);
             }
             if retunes || allocation.clch {
@@ -308,6 +317,7 @@ impl Layer2 {
         if channel != self.channel {
             self.abandon_channel(last_granted, now);
             (self.reassembly, self.aach) = (None, None);
+            (self.given_up, self.barred) = (GivenUp::Nothing, 0);
             self.first_downlink = next_on(channel.slot, done + 2);
             self.first_uplink = next_on(channel.slot, done);
         }

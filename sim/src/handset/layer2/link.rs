@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use clearway_air::{BitReader, Sdu, SlotTime};
+use clearway_air::{BitReader, CallId, Sdu, SlotTime};
 use clearway_llc::pdu::{AdvancedLink, BasicLink, LlcPdu};
 
 use crate::handset::journal::Journal;
@@ -26,9 +26,9 @@ pub(crate) enum Purpose {
     Restore,
     Setup,
     Connect,
-    Demand,
-    Ceased,
-    Disconnect,
+    Demand(CallId),
+    Ceased(CallId),
+    Disconnect(CallId),
     ShortData,
     Other,
 }
@@ -177,6 +177,22 @@ impl Link {
             return false;
         };
         self.number ^= current.started;
+        true
+    }
+
+    pub(super) fn holds_back_emergency(&self) -> bool {
+        self.current.is_some() && self.queue.front().is_some_and(|queued| queued.priority == EMERGENCY)
+    }
+
+    /// Puts short data that has not all left back into the queue, and says whether there was any.
+    pub(super) fn set_short_data_aside(&mut self) -> bool {
+        let is_leaving = |current: &mut Current| {
+            current.message.purpose == Purpose::ShortData && !matches!(current.state, State::Waiting { .. })
+        };
+        let Some(Current { message, started, .. }) = self.current.take_if(is_leaving) else { return false };
+        self.number ^= started;
+        let at = self.queue.iter().take_while(|queued| queued.priority > message.priority).count();
+        self.queue.insert(at, message);
         true
     }
 

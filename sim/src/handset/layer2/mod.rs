@@ -24,7 +24,7 @@ pub(crate) use self::broadcast::Broadcasts;
 pub(crate) use self::channel::{Sleep, UserPlane, Verdict};
 pub(crate) use self::link::{EMERGENCY, Link, Outgoing, Purpose, Report, Stealing};
 pub(crate) use self::receive::Arrival;
-use self::{access::Attempt, channel::Assigned, receive::Reassembly, transmit::Uplink};
+use self::{access::Attempt, channel::Assigned, receive::GivenUp, receive::Reassembly, transmit::Uplink};
 use super::journal::Journal;
 use super::{Options, Site};
 
@@ -68,11 +68,15 @@ pub(crate) struct Layer2 {
     /// The AACH of the current slot, if it was heard on the current channel.
     aach: Option<AccessAssign>,
     reassembly: Option<Reassembly>,
+    given_up: GivenUp,
     attempt: Option<Attempt>,
+    /// What is left of the WT of an abandoned attempt, within which no other may begin (23.5.1.4.9).
+    barred: u8,
     /// When it sent the random accesses that no flag has answered yet.
     unanswered: VecDeque<SlotTime>,
     uplink: Uplink,
     needs_assigned_only: bool,
+    skips_linearization: bool,
     rng: SmallRng,
 }
 
@@ -97,10 +101,13 @@ impl Layer2 {
             last_active: SlotTime(0),
             aach: None,
             reassembly: None,
+            given_up: GivenUp::Nothing,
             attempt: None,
+            barred: 0,
             unanswered: VecDeque::new(),
             uplink: Uplink::default(),
             needs_assigned_only: options.needs_assigned_only_hang_time,
+            skips_linearization: options.skips_linearization,
             rng: SmallRng::seed_from_u64(seed),
         }
     }
@@ -111,6 +118,7 @@ impl Layer2 {
         self.broadcasts = Broadcasts::default();
         (self.channel, self.assigned, self.plane) = (Channel::MCCH, None, UserPlane::default());
         (self.next_site, self.sleep, self.reassembly, self.attempt) = (None, None, None, None);
+        (self.given_up, self.barred) = (GivenUp::Nothing, 0);
         self.uplink = Uplink::default();
         self.link.reset();
     }
@@ -131,6 +139,13 @@ impl Layer2 {
     /// Stops sending and resending the messages for `purpose`.
     pub fn cancel(&mut self, purpose: Purpose, now: SlotTime) {
         if self.link.cancel(purpose) {
+            self.drop_data(now);
+        }
+    }
+
+    /// Cancels the short data that it is sending, to begin it again after what is more urgent.
+    pub fn set_short_data_aside(&mut self, now: SlotTime) {
+        if self.link.set_short_data_aside() {
             self.drop_data(now);
         }
     }

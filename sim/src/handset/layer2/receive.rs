@@ -40,6 +40,17 @@ pub(super) struct Reassembly {
     mode: Option<bool>,
 }
 
+/// Why the handset has discarded the start of a message. The base station may abort one at any time
+/// (23.4.2.1.1), so it is at fault only if it goes on with it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum GivenUp {
+    Nothing,
+    /// Another fragmented message has begun, and has not ended yet.
+    Displaced,
+    /// No message is under way, so a further fragment can only be of the discarded one.
+    Overdue,
+}
+
 impl Layer2 {
     /// Takes the slot apart. Gives the traffic that is to be played.
     pub fn receive(
@@ -72,6 +83,7 @@ impl Layer2 {
             }
             // Traffic that it is not set to decode looks like a block that has failed its CRC.
             Received::Full(full) if traffic_mode => {
+                self.given_up = GivenUp::Nothing;
                 fault = (marked == Some(true) && full.is_some())
                     .then_some(("M45", "SCH/F in a slot that is marked as traffic"));
             }
@@ -116,7 +128,7 @@ impl Layer2 {
             .take_if(|reassembly| reassembly.silent_slots >= FRAGMENT_GAP)
             .is_some_and(|lost| lost.mode.is_some())
         {
-            fault = Some(("M30", "no fragment came for N.203 slots"));
+            self.given_up = GivenUp::Overdue;
         }
         if let Some((rule, detail)) = fault {
             journal.breach_unless_lost(rule, detail);
@@ -143,7 +155,7 @@ impl Layer2 {
             match pdu {
                 Ok((DownlinkPdu::Sync(sync), mle)) => self.take_sync(sync, mle, journal),
                 Ok((DownlinkPdu::Sysinfo(sysinfo), mle)) => self.take_sysinfo(sysinfo, mle, journal),
-                Ok((DownlinkPdu::AccessDefine(define), _)) => self.take_access_define(define, journal.now),
+                Ok((DownlinkPdu::AccessDefine(define), _)) => self.take_access_define(define, journal),
                 _ if !self.broadcasts.is_camped() => {}
                 Ok((DownlinkPdu::Resource(header), sdu)) => {
                     arrivals.extend(self.resource(header, sdu, journal))
@@ -173,8 +185,9 @@ impl Layer2 {
         journal: &mut Journal,
     ) -> Option<Arrival> {
         let fragmented = DownlinkPdu::from(header).length() == Length::Fragmented;
-        if fragmented && self.reassembly.take().is_some_and(|lost| lost.mode.is_some()) {
-            journal.breach_unless_lost("M30", "a second fragmented message began before the first ended");
+        if fragmented {
+            let displaces = self.reassembly.take().is_some_and(|lost| lost.mode.is_some());
+            self.given_up = if displaces { GivenUp::Displaced } else { GivenUp::Nothing };
         }
         let to = header.address.address()?;
         let own = to == self.address || Some(to) == self.next_address;
@@ -213,6 +226,12 @@ impl Layer2 {
     }
 
     fn fragment(&mut self, sdu: BitReader<'_>, journal: &mut Journal) {
+        if self.given_up == GivenUp::Overdue {
+            journal.breach_unless_lost(
+                "M30",
+                "a message went on after N.203 slots, or after another's fragments",
+            );
+        }
         let Some(reassembly) = &mut self.reassembly else { return };
         reassembly.silent_slots = 0;
         if reassembly.arrival.tm_sdu.append(sdu).is_err() {
@@ -223,6 +242,10 @@ impl Layer2 {
 
     fn end(&mut self, header: MacEndDown, sdu: BitReader<'_>, journal: &mut Journal) -> Option<Arrival> {
         self.fragment(sdu, journal);
+        self.given_up = match self.given_up {
+            GivenUp::Displaced => GivenUp::Overdue,
+            GivenUp::Nothing | GivenUp::Overdue => GivenUp::Nothing,
+        };
         let MacEndDown { allocation, grant, grant_position, .. } = header;
         Some(Arrival {
             allocation,

@@ -131,6 +131,10 @@ impl Layer2 {
         journal: &mut Journal,
     ) -> Option<(u8, UplinkBurst)> {
         let now = journal.now;
+        // 22.3.2.3 a v.
+        if self.link.holds_back_emergency() {
+            self.set_short_data_aside(now);
+        }
         if std::mem::take(&mut self.uplink.granted_during_traffic) && self.may_send_traffic() {
             journal
                 .breach_unless_lost("M22", "a talker was granted capacity in frames 1 to 17, which stops it");
@@ -243,8 +247,8 @@ impl Layer2 {
         }
         let asked_for_slots = self.uplink.requested.is_some_and(|(asked, _)| asked != Reservation::SUBSLOT);
         if let Some(sending) = self.uplink.fragments.take_if(|_| asked_for_slots && subslot.is_some()) {
-            // Where only frame 18 is left, that is the one way to get an urgent message answered.
-            if !(with_message && start.is_control_frame() && self.is_assigned()) {
+            // On a call's channel that is the one way to get an urgent message answered (23.4.2.1.2 c).
+            if !(with_message && self.is_assigned()) {
                 journal.breach_unless_lost("M31", "a subslot was granted to a request for a full slot");
             }
             self.link.report(sending.unit, Fate::FragmentationFailed, now);
