@@ -1,6 +1,8 @@
-//! Set-up and pre-emption take the fewest slots that the protocol allows, wherever in the multiframe.
+//! Set-up and pre-emption take the fewest slots that the protocol allows, wherever in the multiframe,
+//! and an emergency is heard in time whatever stands in its way.
 
 use clearway_air::{SlotTime, Ssi};
+use clearway_sim::measure::Obstacle;
 use clearway_sim::{Event, Seen};
 
 use crate::{complaints, in_one_cell, run};
@@ -55,4 +57,38 @@ fn a_group_call_takes_three_slots_and_a_preempting_one_seven_after_the_release()
         longest = [longest[0].max(ordinary), longest[1].max(set_up(&events, 104))];
     }
     assert_eq!(longest, [3, 7]);
+}
+
+/// A short run of the measurement that the example `emergency` makes.
+#[track_caller]
+fn heard_within(obstacle: Obstacle, presses: usize, share: f64, seconds: f64) {
+    let words = obstacle.measure(presses, 1);
+    assert_eq!((words.seconds.len(), words.leaks), (presses, 0));
+    assert!(
+        words.within(share) <= seconds,
+        "{} s; the worst was\n{}",
+        words.within(share),
+        words.worst_scenario
+    );
+}
+
+#[test]
+fn an_emergency_in_a_full_cell_is_heard_within_600_ms() {
+    heard_within(Obstacle::FullCell, 150, 1.0, 0.6);
+}
+
+#[test]
+fn an_emergency_in_a_flood_is_heard_within_a_second() {
+    heard_within(Obstacle::Flood, 120, 1.0, 1.0);
+}
+
+#[test]
+fn an_emergency_ptt_that_collides_is_heard_after_one_retry() {
+    heard_within(Obstacle::CollidingPtt, 100, 1.0, 2.5);
+}
+
+#[test]
+fn an_emergency_ptt_mostly_survives_the_loss_of_a_tenth_of_all_blocks() {
+    // Two tries fit, and both fail in 3.6 % of presses. A few hundred cannot tell that from 5 %.
+    heard_within(Obstacle::LossyPtt, 200, 0.92, 2.5);
 }
