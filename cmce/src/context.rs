@@ -1,113 +1,77 @@
-//! What every procedure works with: the time, the settings, the channels, and the way out.
+//! What call control and short data both work with: the time, the settings, who is where, the
+//! channels, the media switch, the endpoints and the way out.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
-use clearway_air::sap::{Handle, Message, Request};
-use clearway_air::{CallId, CellId, Mni, Roster, SlotTime, Ssi, Tsi};
+use clearway_air::sap::{Handle, Request};
+use clearway_air::{CallId, CellId, Channel, Location, Mni, Roster, SlotTime, Ssi, Tsi};
 
-use crate::channels::Channels;
+use crate::directory::{Directory, Role};
+use crate::endpoint::{EndpointId, Endpoints};
+use crate::events::Event;
+use crate::media::MediaSwitch;
+use crate::outbox::{Outbox, Output, Purpose};
+use crate::pdu::Party;
 use crate::peer::{Body, Peer, PeerMessage};
-use crate::policy::admission::Place;
 use crate::policy::area::Site;
-use crate::ss::Supplementary;
-use crate::{Directory, Event, Role, Settings};
+use crate::resources::ChannelPool;
+use crate::settings::Settings;
 
-/// Longer than any message lives in a cell. A report that is later still has been lost.
-const REPORT_WITHIN: u64 = 60 * SlotTime::MULTIFRAME;
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum Output {
-    Request(CellId, Request),
-    /// The answer to a U-RESTORE, for the MLE to wrap: `sdu` is D-CALL RESTORE without its
-    /// discriminator, or empty if the call cannot be restored.
-    Restoration(CellId, Message),
-    Peer(Mni, PeerMessage),
-    Event(Event),
-    /// This handset's link has acknowledged an assignment of this service.
-    Assigned(Supplementary, Ssi),
-}
-
-/// Why a report on a message was asked for.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Purpose {
-    Signal { call: CallId, pdu: &'static str, step: Step, to: Ssi, place: Place },
-    ShortData(Tsi),
-    Assignment(Supplementary, Ssi),
-}
-
-/// The part that a PDU plays in setting a call up.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Step {
-    Page,
-    /// It tells the caller its call identifier.
-    Identify,
-    Connect,
-    Other,
-}
-
-/// What one call cannot do by itself, and leaves to the switch.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Effect {
-    /// Let it take its next step, once the admissions that are due have been decided.
-    Advance(CallId),
-    Enrolled(CallId, Tsi),
-    /// Take its members in this cell from their other calls (rule V8).
-    ClaimMembers(CallId, CellId),
-    Ended(CallId),
-}
-
+/// The owner of all that a [`Cx`] lends.
 #[derive(Debug)]
 pub(crate) struct World {
     pub now: SlotTime,
     pub settings: Settings,
     pub directory: Directory,
+    /// The networks whose link is up.
     pub peers: BTreeMap<Mni, Peer>,
-    pub channels: Channels,
-    pub effects: VecDeque<Effect>,
-    pub output: VecDeque<Output>,
-    reports: BTreeMap<Handle, (SlotTime, Purpose)>,
-    last_handle: u32,
-}
-
-/// The world, and the register that mobility management lends for one step.
-pub(crate) struct Cx<'a> {
-    pub world: &'a mut World,
-    pub roster: &'a dyn Roster,
-}
-
-impl std::ops::Deref for Cx<'_> {
-    type Target = World;
-
-    fn deref(&self) -> &World {
-        self.world
-    }
-}
-
-impl std::ops::DerefMut for Cx<'_> {
-    fn deref_mut(&mut self) -> &mut World {
-        self.world
-    }
+    pub channels: ChannelPool<CallId>,
+    pub media: MediaSwitch,
+    pub endpoints: Endpoints,
+    pub outbox: Outbox,
 }
 
 impl World {
     pub fn new(settings: Settings, directory: Directory, now: SlotTime) -> Self {
         Self {
             now,
-            channels: Channels::new(settings.cells.iter().map(|(_, carriers)| *carriers)),
+            channels: ChannelPool::new(settings.cells.iter().map(|(_, carriers)| *carriers)),
             settings,
             directory,
             peers: BTreeMap::new(),
-            effects: VecDeque::new(),
-            output: VecDeque::new(),
-            reports: BTreeMap::new(),
-            last_handle: 0,
+            media: MediaSwitch::default(),
+            endpoints: Endpoints::default(),
+            outbox: Outbox::default(),
         }
     }
 
     pub fn with<'a>(&'a mut self, roster: &'a dyn Roster) -> Cx<'a> {
-        Cx { world: self, roster }
+        let Self { now, settings, directory, peers, channels, media, endpoints, outbox } = self;
+        Cx { now: *now, settings, directory, peers, roster, channels, media, endpoints, outbox }
     }
+}
 
+/// The context of one step: the [`World`], and the register that mobility management lends.
+pub(crate) struct Cx<'a> {
+    pub now: SlotTime,
+    pub settings: &'a Settings,
+    pub directory: &'a Directory,
+    pub peers: &'a BTreeMap<Mni, Peer>,
+    pub roster: &'a dyn Roster,
+    pub channels: &'a mut ChannelPool<CallId>,
+    pub media: &'a mut MediaSwitch,
+    pub endpoints: &'a mut Endpoints,
+    pub outbox: &'a mut Outbox,
+}
+
+/// Where handsets listen. Call control knows that, and short data needs it.
+pub(crate) trait Whereabouts {
+    /// The channels of `cell` on which a handset may be listening, the likeliest first. The control
+    /// channel is always among them.
+    fn channels_of(&self, roster: &dyn Roster, handset: Ssi, cell: CellId) -> Vec<Channel>;
+}
+
+impl Cx<'_> {
     pub fn home(&self) -> Mni {
         self.settings.mni
     }
@@ -116,12 +80,50 @@ impl World {
         Tsi { mni: self.home(), ssi }
     }
 
-    pub fn site(&self, cell: CellId) -> &Site {
-        &self.settings.cells[cell.index()].0
+    /// Whom a handset means by the party in its PDU. An alias on our air stands for a foreign identity.
+    pub fn identify(&self, party: Party) -> Option<Tsi> {
+        let named = party.tsi(self.home())?;
+        Some(if named.mni == self.home() { self.roster.identity(named.ssi) } else { named })
     }
 
-    pub fn is_echo(&self, identity: Tsi) -> bool {
-        self.settings.echo.is_some_and(|echo| identity == self.ours(echo))
+    pub fn is_registered(&self, user: Tsi) -> bool {
+        matches!(self.roster.locate(user), Location::Here { .. })
+    }
+
+    pub fn is_attached(&self, handset: Ssi, group: Ssi) -> bool {
+        self.roster.groups(handset).contains(&group)
+    }
+
+    /// The air addresses and identities of a group's handsets that are registered in `cell`.
+    pub fn attached_in(&self, group: Ssi, cell: CellId) -> Vec<(Ssi, Tsi)> {
+        let attached = self.roster.attached(group).into_iter().map(|ssi| (ssi, self.roster.identity(ssi)));
+        attached.filter(|&(ssi, tsi)| self.roster.locate(tsi) == Location::Here { cell, ssi }).collect()
+    }
+
+    /// What one of our addresses stands for; `None` if that cannot be told.
+    pub fn role(&self, ssi: Ssi) -> Option<Role> {
+        if let Some(listed) = self.directory.role(ssi) {
+            return Some(listed);
+        }
+        if self.roster.locate(self.ours(ssi)) != Location::Absent {
+            return Some(Role::Subscriber);
+        }
+        let has_members = !self.roster.cells(ssi).is_empty() || !self.roster.networks(ssi).is_empty();
+        has_members.then_some(Role::Group)
+    }
+
+    pub fn endpoint_at(&self, identity: Tsi) -> Option<EndpointId> {
+        EndpointId::at(identity, self.settings)
+    }
+
+    pub fn site(&self, cell: CellId) -> &Site {
+        let (site, _) = &self.settings.cells[cell.index()];
+        site
+    }
+
+    /// Whether a linked network has SS-AS.
+    pub fn selects_areas(&self, network: Mni) -> bool {
+        self.peers.get(&network).is_some_and(|peer| peer.area_selection)
     }
 
     pub fn in_seconds(&self, seconds: f64) -> SlotTime {
@@ -133,48 +135,21 @@ impl World {
     }
 
     pub fn emit(&mut self, event: Event) {
-        self.output.push_back(Output::Event(event));
+        self.outbox.push(Output::Event(event));
     }
 
     pub fn request(&mut self, cell: CellId, request: Request) {
-        self.output.push_back(Output::Request(cell, request));
+        self.outbox.push(Output::Request(cell, request));
     }
 
+    pub fn expect_report(&mut self, purpose: Purpose) -> Handle {
+        self.outbox.expect_report(purpose, self.now)
+    }
+
+    /// Sends to a linked network, if its link is up.
     pub fn tell(&mut self, network: Mni, body: Body) {
         if self.peers.contains_key(&network) {
-            self.output.push_back(Output::Peer(network, PeerMessage(Box::new(body))));
+            self.outbox.push(Output::Peer(network, PeerMessage(Box::new(body))));
         }
-    }
-
-    /// A handle under which the report on a message will come back.
-    pub fn expect_report(&mut self, purpose: Purpose) -> Handle {
-        // The LLC keeps the upper half for itself.
-        self.last_handle = (self.last_handle + 1) % (1 << 31);
-        self.reports.insert(Handle(self.last_handle), (self.now, purpose));
-        Handle(self.last_handle)
-    }
-
-    pub fn reported(&mut self, handle: Handle) -> Option<Purpose> {
-        self.reports.remove(&handle).map(|(_, purpose)| purpose)
-    }
-
-    /// The handles whose reports will not come any more.
-    pub fn lost_reports(&self) -> Vec<Handle> {
-        let lost = self.reports.iter().filter(|(_, (since, _))| self.now.since(*since) > REPORT_WITHIN);
-        lost.map(|(&handle, _)| handle).collect()
-    }
-}
-
-impl Cx<'_> {
-    /// What one of our addresses stands for; `None` if that cannot be told.
-    pub fn role(&self, ssi: Ssi) -> Option<Role> {
-        let in_use = || match self.roster.locate(self.ours(ssi)) {
-            clearway_air::Location::Absent => {
-                let attached = !self.roster.cells(ssi).is_empty() || !self.roster.networks(ssi).is_empty();
-                attached.then_some(Role::Group)
-            }
-            _ => Some(Role::Subscriber),
-        };
-        self.directory.role(ssi).or_else(in_use)
     }
 }

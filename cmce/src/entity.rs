@@ -1,40 +1,49 @@
-//! The circuit mode control entity as the controller sees it.
+//! The circuit mode control entity as the controller sees it. It hands each input to call control,
+//! short data or the media switch.
 
 use clearway_air::codec::Element;
-use clearway_air::sap::{Address, Delivery, Incoming, Indication, Message, Outcome, Request};
+use clearway_air::sap::{
+    Address, Delivery, Handle, Incoming, Indication, Message, Outcome, Request, UserData,
+};
 use clearway_air::{
-    CallId, CellId, Channel, Crv, Layer3, Location, Mni, Protocol, Roster, Sdu, SlotTime, Ssi, Tsi,
+    BitReader, CallId, CellId, Channel, Crv, Layer3, Location, Mni, Protocol, Roster, SlotTime, Ssi, Tsi,
 };
 
-use crate::call::{Release, User, refuse_restoration};
-use crate::context::{Cx, Effect, Output, Purpose, World};
+use crate::cc::{Release, Switch, User, refuse_restoration};
+use crate::context::{Cx, Whereabouts, World};
+use crate::directory::Directory;
+use crate::endpoint::OperatorCall;
+use crate::events::CallView;
+use crate::media::{Inlet, Sinks};
+use crate::message::{Content, SdsMessage};
+use crate::outbox::{Output, Purpose};
 use crate::pdu::sds_tl::SdsTl;
 use crate::pdu::{Cause, CmceDownlink, CmceNotSupported, CmceUplink, DFacility, Party, SsBits};
-use crate::peer::{Body, Peer, PeerMessage};
+use crate::peer::{Body, Flow, Peer, PeerMessage};
 use crate::policy::admission::Place;
 use crate::policy::area::Site;
-use crate::short_data::{Content, Letter, ShortDataService, send_to_group};
+use crate::sds::{Sds, Via, send_to_group};
+use crate::settings::{OPERATOR, Settings};
 use crate::ss::Supplementary;
-use crate::switch::{OperatorCall, Switch};
-use crate::{CallView, Directory, Event, OPERATOR, Settings};
 
-/// How long a migrating user's restoration waits for its group's call to reach us: inside T307.
-const RESTORATION_WAIT: f64 = 1.5;
-
+/// The CMCE of one network.
 #[derive(Debug)]
 pub struct Cmce {
     world: World,
     switch: Switch,
-    short_data: ShortDataService,
+    sds: Sds,
+    /// The SDS-TL reference of the operator's last text.
     last_reference: u8,
 }
 
 impl Cmce {
+    /// Starts with no calls, and every cell in service.
     pub fn new(settings: Settings, directory: Directory, now: SlotTime) -> Self {
         let world = World::new(settings, directory, now);
-        Self { world, switch: Switch::new(now), short_data: ShortDataService::default(), last_reference: 0 }
+        Self { world, switch: Switch::new(now), sds: Sds::default(), last_reference: 0 }
     }
 
+    /// The subscribers, the groups and their definitions.
     pub fn directory(&self) -> &Directory {
         &self.world.directory
     }
@@ -44,6 +53,7 @@ impl Cmce {
         &mut self.world.directory
     }
 
+    /// The settings in force.
     pub fn settings(&self) -> &Settings {
         &self.world.settings
     }
@@ -54,40 +64,28 @@ impl Cmce {
         self.world.settings = Settings { mni, cells, ..settings };
     }
 
+    /// The next thing to pass on. Empty it after every input.
     pub fn poll(&mut self) -> Option<Output> {
-        self.world.output.pop_front()
+        self.world.outbox.pop()
     }
 
+    /// The calls as they are now.
     pub fn calls(&self) -> impl Iterator<Item = CallView> {
-        self.switch.calls.values().map(|call| call.view(&self.world))
-    }
-
-    /// Runs one input, and all that follows from it.
-    fn run<T>(
-        &mut self,
-        roster: &dyn Roster,
-        step: impl FnOnce(&mut Cx, &mut Switch, &mut ShortDataService) -> T,
-    ) -> T {
-        let mut cx = self.world.with(roster);
-        let result = step(&mut cx, &mut self.switch, &mut self.short_data);
-        self.switch.settle(&mut cx);
-        result
+        self.switch.views(&self.world.channels)
     }
 
     /// Give it the time at least once a frame.
     pub fn tick(&mut self, now: SlotTime, roster: &dyn Roster) {
         let before = std::mem::replace(&mut self.world.now, now);
-        let entered_new = |period: u64| now.0 / period != before.0 / period;
-        if entered_new(SlotTime::FRAME) {
-            self.run(roster, |cx, switch, _| switch.tick(cx));
+        let has_entered_new = |period: u64| now.0 / period != before.0 / period;
+        if has_entered_new(SlotTime::FRAME) {
+            self.switch.tick(&mut self.world.with(roster));
         }
-        if entered_new(SlotTime::MULTIFRAME) {
-            self.run(roster, |cx, switch, short_data| {
-                short_data.tick(cx, switch);
-                for handle in cx.lost_reports() {
-                    reported(cx, switch, short_data, handle, Outcome::Failed, now);
-                }
-            });
+        if has_entered_new(SlotTime::MULTIFRAME) {
+            self.sds.tick(&mut self.world.with(roster), &self.switch);
+            for handle in self.world.outbox.lost_reports(now) {
+                self.reported(handle, Outcome::Failed, now, roster);
+            }
         }
     }
 
@@ -102,71 +100,101 @@ impl Cmce {
         if !self.world.channels.in_service(cell) {
             return None;
         }
-        self.run(roster, |cx, switch, short_data| {
-            let holder = |cx: &Cx, channel| cx.channels.slot(Place { cell, channel })?.holder;
-            match *indication {
-                Indication::Received(ref incoming) => {
-                    return received(cx, switch, short_data, cell, incoming);
-                }
-                Indication::Report(handle, outcome, slot) => {
-                    reported(cx, switch, short_data, handle, outcome, slot)
-                }
-                Indication::Traffic(channel, marker, data) => {
-                    switch.live(holder(cx, channel)?)?.traffic(cx, Place { cell, channel }, marker, data);
-                }
-                Indication::Quiet(channel) => {
-                    switch.live(holder(cx, channel)?)?.quiet(cx, Some(Place { cell, channel }))
-                }
-                _ => {}
+        match *indication {
+            Indication::Received(ref incoming) => return self.received(cell, incoming, roster),
+            Indication::Report(handle, outcome, slot) => self.reported(handle, outcome, slot, roster),
+            Indication::Traffic(channel, marker, ref data) => {
+                let place = Place { cell, channel };
+                self.carry(self.world.channels.holder(place)?, Inlet::Uplink(place, marker), data, roster);
             }
-            None
-        })
+            Indication::Quiet(channel) => {
+                self.switch.uplink_quiet(&mut self.world.with(roster), Place { cell, channel })
+            }
+            _ => {}
+        }
+        None
+    }
+
+    fn received(&mut self, cell: CellId, incoming: &Incoming, roster: &dyn Roster) -> Option<CmceUplink> {
+        let (_, bits) =
+            Protocol::split(&incoming.sdu).ok().filter(|(protocol, _)| *protocol == Protocol::Cmce)?;
+        let cx = &mut self.world.with(roster);
+        let user = sender(cx, cell, incoming)?;
+        let is_registered = cx.is_registered(user.tsi);
+        self.sds.wake(user.tsi, cx.now);
+        let mut submit = |cx: &mut Cx, called: Party, content| {
+            let to = cx.identify(called).unwrap_or(cx.ours(Ssi(0)));
+            self.sds.submit(cx, &self.switch, SdsMessage { from: user.tsi, to, content });
+        };
+        let pdu = CmceUplink::parse(bits);
+        match &pdu {
+            Ok(CmceUplink::Status(pdu)) if is_registered => {
+                submit(cx, pdu.called, Content::Status(pdu.status))
+            }
+            Ok(CmceUplink::SdsData(pdu)) if is_registered => submit(cx, pdu.called, Content::Data(pdu.data)),
+            // Outside the MLE's wrapping there is no way to answer U-CALL RESTORE (H9).
+            Ok(CmceUplink::Restore(_)) | Err(_) => refuse_unreadable(cx, user, bits),
+            Ok(pdu) => self.switch.handle_pdu(cx, user, pdu, incoming.time + SlotTime::UPLINK_DELAY),
+        }
+        let has_facilities =
+            |pdu: &CmceUplink| matches!(pdu, CmceUplink::Facility(_)) || !pdu.facilities().is_empty();
+        pdu.ok().filter(|pdu| is_registered && has_facilities(pdu))
+    }
+
+    fn reported(&mut self, handle: Handle, outcome: Outcome, slot: SlotTime, roster: &dyn Roster) {
+        let cx = &mut self.world.with(roster);
+        match cx.outbox.reported(handle) {
+            Some(Purpose::Signal(signal)) => self.switch.reported(cx, handle, signal, outcome, slot),
+            Some(Purpose::ShortData(to)) => self.sds.reported(cx, &self.switch, to, outcome),
+            Some(Purpose::Assignment(service, to)) if outcome == Outcome::Acknowledged => {
+                cx.outbox.push(Output::Assigned(service, to));
+            }
+            Some(Purpose::Assignment(..)) | None => {}
+        }
+    }
+
+    /// Gives a slot of speech to the media switch. Call control hears only of a talker's first.
+    fn carry(&mut self, call: CallId, inlet: Inlet, data: &UserData, roster: &dyn Roster) {
+        let World { now, media, outbox, endpoints, .. } = &mut self.world;
+        if let Some(talker) = media.carry(call, inlet, data, *now, Sinks { outbox, endpoints }) {
+            self.switch.speech_began(&mut self.world.with(roster), call, talker);
+        }
     }
 
     /// Takes what a U-RESTORE carried. It is answered with an [`Output::Restoration`].
     pub fn handle_restoration(&mut self, cell: CellId, incoming: &Incoming, roster: &dyn Roster) {
-        self.run(roster, |cx, switch, _| {
-            let Some(user) = sender(cx, cell, incoming) else { return };
-            match CmceUplink::parse(incoming.sdu.reader()) {
-                Ok(CmceUplink::Restore(pdu)) => {
-                    switch.restore(cx, user, pdu, cx.in_seconds(RESTORATION_WAIT))
-                }
-                _ => refuse_restoration(cx, user),
-            }
-        });
+        let cx = &mut self.world.with(roster);
+        let Some(user) = sender(cx, cell, incoming) else { return };
+        match CmceUplink::parse(incoming.sdu.reader()) {
+            Ok(CmceUplink::Restore(pdu)) => self.switch.restore(cx, user, pdu),
+            _ => refuse_restoration(cx, user),
+        }
     }
 
     /// A handset has registered; `afresh` if it has forgotten its calls.
     pub fn registered(&mut self, user: Tsi, cell: CellId, afresh: bool, roster: &dyn Roster) {
-        self.run(roster, |cx, switch, short_data| {
-            switch.registered(cx, user, cell, afresh);
-            short_data.wake(cx.now, user);
-        });
+        self.switch.registered(&mut self.world.with(roster), user, cell, afresh);
+        self.sds.wake(user, self.world.now);
     }
 
+    /// A handset is gone, and leaves its calls.
     pub fn deregistered(&mut self, user: Tsi, roster: &dyn Roster) {
-        self.run(roster, |cx, switch, _| switch.leave_all(cx, user, None, Cause::UNREACHABLE));
+        self.switch.deregistered(&mut self.world.with(roster), user);
     }
 
     /// A group's members have changed or moved.
     pub fn group_changed(&mut self, group: Ssi, roster: &dyn Roster) {
-        self.run(roster, |cx, switch, _| {
-            if let Some(call) = switch.of_group(roster.identity(group)) {
-                call.sync_legs(cx);
-                call.sync_trunks(cx);
-            }
-        });
+        self.switch.group_changed(&mut self.world.with(roster), roster.identity(group));
     }
 
     /// A cell has gone off the air, or come back with no calls.
     pub fn set_in_service(&mut self, cell: CellId, in_service: bool, roster: &dyn Roster) {
-        self.run(roster, |cx, switch, _| {
-            cx.channels.set_in_service(cell, in_service);
-            match in_service {
-                true => switch.calls.values_mut().for_each(|call| call.sync_legs(cx)),
-                false => switch.lose_cell(cx, cell),
-            }
-        });
+        let cx = &mut self.world.with(roster);
+        if in_service {
+            self.switch.regain_cell(cx, cell);
+        } else {
+            self.switch.lose_cell(cx, cell);
+        }
     }
 
     /// The link to another network is up, with these cells and with or without SS-AS.
@@ -174,21 +202,32 @@ impl Cmce {
         self.world.peers.insert(network, Peer { sites, area_selection });
     }
 
+    /// The link to another network is lost, and with it that network's part in every call.
     pub fn link_down(&mut self, network: Mni, roster: &dyn Roster) {
         self.world.peers.remove(&network);
-        self.run(roster, |cx, switch, _| switch.lose_network(cx, network));
+        self.switch.lose_network(&mut self.world.with(roster), network);
     }
 
     /// Returns false if the message makes no sense, or its network is not linked.
     pub fn handle_peer(&mut self, from: Mni, message: PeerMessage, roster: &dyn Roster) -> bool {
-        self.world.peers.contains_key(&from)
-            && self.run(roster, |cx, switch, short_data| match *message.0 {
-                Body::Call(reference, flow) => switch.handle_flow(cx, from, reference, flow),
-                Body::ShortData(letter, hops) => {
-                    short_data.route(cx, switch, letter, Some((from, hops)));
-                    true
+        if !self.world.peers.contains_key(&from) {
+            return false;
+        }
+        match *message.0 {
+            Body::Call(reference, Flow::Speech(talker, data)) => {
+                if let Some(call) = self.switch.shared_call(from, reference) {
+                    self.carry(call, Inlet::Network(from, talker), &data, roster);
                 }
-            })
+            }
+            Body::Call(reference, flow) => {
+                return self.switch.handle_flow(&mut self.world.with(roster), from, reference, flow);
+            }
+            Body::ShortData(message, hops) => {
+                let via = Via { network: from, hops };
+                self.sds.route(&mut self.world.with(roster), &self.switch, message, Some(via));
+            }
+        }
+        true
     }
 
     /// The channel of `cell` that a handset is likeliest to be listening to.
@@ -207,16 +246,14 @@ impl Cmce {
     ) {
         let facility = CmceDownlink::from(DFacility { pdus: vec![pdu], ..DFacility::default() });
         let Ok(sdu) = facility.to_sdu() else { return };
-        self.run(roster, |cx, switch, _| match roster.locate(roster.identity(to)) {
-            Location::Here { cell, .. } => {
-                let channels = switch.channels_of(roster, to, cell);
-                let delivery = Delivery::Acknowledged { elsewhere: channels.get(1).copied() };
-                let handle = assigns.map(|service| cx.expect_report(Purpose::Assignment(service, to)));
-                let message = Message { delivery, handle, ..Message::new(to, channels[0], sdu) };
-                cx.request(cell, Request::Send(message));
-            }
-            _ => send_to_group(cx, switch, to, sdu),
-        });
+        let cx = &mut self.world.with(roster);
+        let Location::Here { cell, .. } = roster.locate(roster.identity(to)) else {
+            return send_to_group(cx, &self.switch, to, sdu);
+        };
+        let channels = self.switch.channels_of(roster, to, cell);
+        let delivery = Delivery::Acknowledged { elsewhere: channels.get(1).copied() };
+        let handle = assigns.map(|service| cx.expect_report(Purpose::Assignment(service, to)));
+        cx.request(cell, Request::Send(Message { delivery, handle, ..Message::new(to, channels[0], sdu) }));
     }
 
     /// Starts a call from the network side.
@@ -225,31 +262,28 @@ impl Cmce {
         request: &OperatorCall,
         roster: &dyn Roster,
     ) -> Result<CallId, &'static str> {
-        self.run(roster, |cx, switch, _| switch.operator_call(cx, request))
+        let cx = &mut self.world.with(roster);
+        if request.cell.is_some_and(|cell| !cx.channels.in_service(cell)) {
+            return Err("that cell is not in service");
+        }
+        let role = request.to.and_then(|ssi| cx.role(ssi));
+        let dial = request.dial(cx.ours(OPERATOR), role, cx.directory, roster)?;
+        self.switch.endpoint_setup(cx, dial, |cx, call| cx.endpoints.operator().starts(call, request))
     }
 
     /// Returns false if there is no such call.
     pub fn release(&mut self, call: CallId, roster: &dyn Roster) -> bool {
-        self.run(roster, |cx, switch, _| {
-            switch.live(call).map(|call| call.release(cx, Release::because(Cause::NETWORK_REQUEST)))
-        })
-        .is_some()
+        self.switch.release(&mut self.world.with(roster), call)
     }
 
     /// Ends all calls at once, so that none that is queued gets a channel meanwhile.
     pub fn release_all(&mut self, roster: &dyn Roster) {
-        let release = Release::because(Cause::NETWORK_REQUEST);
-        self.run(roster, |cx, switch, _| {
-            switch.calls.values_mut().for_each(|call| call.release(cx, release))
-        });
+        self.switch.release_all(&mut self.world.with(roster));
     }
 
     /// Asks for a retention value on behalf of a party to a call, and returns the one applied.
     pub fn request_crv(&mut self, call: CallId, party: Ssi, crv: Crv, roster: &dyn Roster) -> Option<Crv> {
-        self.run(roster, |cx, switch, _| {
-            let call = switch.live(call).filter(|call| call.group != Some(party))?;
-            call.retain(cx, roster.identity(party), Some(crv))
-        })
+        self.switch.request_crv(&mut self.world.with(roster), call, party, crv)
     }
 
     /// Handsets drop a text whose reference they have just seen, so a restart must not count from
@@ -265,9 +299,10 @@ impl Cmce {
         else {
             return false;
         };
-        let letter =
-            Letter { from: self.world.ours(OPERATOR), to: roster.identity(to), content: Content::Data(data) };
-        self.run(roster, |cx, switch, short_data| short_data.submit(cx, switch, letter));
+        let cx = &mut self.world.with(roster);
+        let message =
+            SdsMessage { from: cx.ours(OPERATOR), to: roster.identity(to), content: Content::Data(data) };
+        self.sds.submit(cx, &self.switch, message);
         true
     }
 }
@@ -278,73 +313,14 @@ fn sender(cx: &Cx, cell: CellId, incoming: &Incoming) -> Option<User> {
     Some(User { tsi: cx.roster.identity(ssi), ssi, place: Place { cell, channel: incoming.channel } })
 }
 
-fn received(
-    cx: &mut Cx,
-    switch: &mut Switch,
-    short_data: &mut ShortDataService,
-    cell: CellId,
-    incoming: &Incoming,
-) -> Option<CmceUplink> {
-    let (_, bits) =
-        Protocol::split(&incoming.sdu).ok().filter(|(protocol, _)| *protocol == Protocol::Cmce)?;
-    let user = sender(cx, cell, incoming)?;
-    let is_registered = matches!(cx.roster.locate(user.tsi), Location::Here { .. });
-    short_data.wake(cx.now, user.tsi);
-    let mut post = |cx: &mut Cx, called: Party, content| {
-        let named = called.tsi(cx.home()).unwrap_or(cx.ours(Ssi(0)));
-        let to = if named.mni == cx.home() { cx.roster.identity(named.ssi) } else { named };
-        short_data.submit(cx, switch, Letter { from: user.tsi, to, content });
-    };
-    let pdu = CmceUplink::parse(bits);
-    match &pdu {
-        Ok(CmceUplink::Status(status)) if is_registered => {
-            post(cx, status.called, Content::Status(status.status))
-        }
-        Ok(CmceUplink::SdsData(data)) if is_registered => post(cx, data.called, Content::Data(data.data)),
-        // Outside the MLE's wrapping there is no way to answer it (H9).
-        Ok(CmceUplink::Restore(_)) | Err(_) => unreadable(cx, user, bits),
-        Ok(pdu) => switch.handle_pdu(cx, user, pdu, incoming.time + SlotTime::UPLINK_DELAY),
-    }
-    pdu.ok().filter(|pdu| {
-        is_registered && (matches!(pdu, CmceUplink::Facility(_)) || !pdu.facilities().is_empty())
-    })
-}
-
-/// A caller waits a minute for an answer, so a U-SETUP that cannot be read is released as well.
-fn unreadable(cx: &mut Cx, user: User, pdu: clearway_air::BitReader<'_>) {
+/// CMCE FUNCTION NOT SUPPORTED. A caller waits a minute for an answer, so a U-SETUP that cannot be
+/// read is released as well.
+fn refuse_unreadable(cx: &mut Cx, user: User, pdu: BitReader<'_>) {
     let Some(refusal) = CmceNotSupported::answering(pdu) else { return };
     if refusal.refused_type == CmceUplink::Setup(Default::default()).pdu_type() {
         Release::because(Cause::NOT_AVAILABLE).send(cx, user, CallId::DUMMY);
     }
-    let sdu: Option<Sdu> = CmceDownlink::from(refusal).to_sdu().ok();
-    sdu.into_iter().for_each(|sdu| {
-        cx.request(user.place.cell, Request::Send(Message::acknowledged(user.ssi, user.place.channel, sdu)))
-    });
-}
-
-fn reported(
-    cx: &mut Cx,
-    switch: &mut Switch,
-    short_data: &mut ShortDataService,
-    handle: clearway_air::sap::Handle,
-    outcome: Outcome,
-    slot: SlotTime,
-) {
-    match cx.reported(handle) {
-        Some(Purpose::ShortData(to)) => short_data.reported(cx, switch, to, outcome),
-        Some(Purpose::Signal { call, pdu, step, to, place }) => {
-            if outcome != Outcome::Failed {
-                cx.emit(Event::Signal { call, pdu: pdu.into(), uplink: false, party: to, place, slot });
-            }
-            if let Some(next) = cx.channels.sent(place, handle).and_then(|id| switch.live(id)) {
-                next.cleared_at.get_or_insert(slot);
-                cx.effects.push_back(Effect::Advance(next.id));
-            }
-            switch.live(call).into_iter().for_each(|call| call.reported(cx, step, to, outcome, slot));
-        }
-        Some(Purpose::Assignment(service, to)) if outcome == Outcome::Acknowledged => {
-            cx.output.push_back(Output::Assigned(service, to));
-        }
-        Some(Purpose::Assignment(..)) | None => {}
+    if let Ok(sdu) = CmceDownlink::from(refusal).to_sdu() {
+        cx.request(user.place.cell, Request::Send(Message::acknowledged(user.ssi, user.place.channel, sdu)));
     }
 }

@@ -5,36 +5,41 @@
 //! what mobility management has found; then empty [`Cmce::poll`]. It learns who is where from the
 //! [`Roster`](clearway_air::Roster) that each call lends it.
 //!
-//! The way of a U-SETUP:
-//!
 //! | Module | Does |
 //! |---|---|
-//! | [`pdu`] | parses it |
-//! | `switch::setup`, `switch::group` | apply `policy::priority` and [`policy::area`] to the [`Directory`], and make a call |
-//! | `call::legs` | asks `channels` for what the call needs |
-//! | `switch::admit` | gets a plan from [`policy::admission`], and releases the victims |
-//! | `call::progress` | sends D-CONNECT and D-SETUP once those releases have left |
+//! | `cc` | call control: calls, their parties, their bearers and the floor |
+//! | `sds` | status and short data messages |
+//! | `media` | carries speech, as call control has programmed it |
+//! | `endpoint` | the parties inside the network: the echo number and the operator |
+//! | `resources` | the pool of traffic channels |
+//! | [`policy`] | the pure decisions: priority, area and admission |
+//! | [`ss`] | the signalling by which definitions are made, distributed and interrogated |
+//! | [`pdu`] | the PDUs of clause 14 |
 //!
-//! [`ss`] is the signalling by which definitions are made, distributed and interrogated.
+//! `docs/architecture.md` follows a U-SETUP through them to its D-CONNECT.
 
-mod call;
-mod channels;
+mod cc;
 mod context;
 mod directory;
+mod endpoint;
 mod entity;
 mod events;
+mod media;
+mod message;
+mod outbox;
 pub mod pdu;
 mod peer;
 pub mod policy;
+mod resources;
+mod sds;
 mod settings;
-mod short_data;
 pub mod ss;
-mod switch;
+mod terms;
 
-pub use context::Output;
 pub use directory::{Definition, Directory, Facet, Role, Value, facets_of};
+pub use endpoint::OperatorCall;
 pub use entity::Cmce;
 pub use events::{Alarm, AreaFlow, CallRecord, CallView, Event, Explanation, Phase};
+pub use outbox::Output;
 pub use peer::PeerMessage;
 pub use settings::{OPERATOR, Settings};
-pub use switch::OperatorCall;

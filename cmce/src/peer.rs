@@ -14,13 +14,13 @@
 //! ```
 
 use clearway_air::sap::UserData;
-use clearway_air::{CallId, Crv, Mni, Priority, ServiceProfile, SlotTime, Tsi};
+use clearway_air::{Crv, Mni, Tsi};
 use serde::{Deserialize, Serialize};
 
-use crate::call::floor::{Ending, Talker};
-use crate::pdu::{BasicService, Cause, Notification};
+use crate::message::SdsMessage;
+use crate::pdu::{Cause, Notification};
 use crate::policy::area::{Failure, Selection, Site};
-use crate::short_data::Letter;
+use crate::terms::{CallRef, Ending, GroupRequest, Offer, Talker, Terms};
 
 /// A message for the call control of another network.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -32,7 +32,7 @@ pub struct PeerMessage(pub(crate) Box<Body>);
 pub(crate) enum Body {
     Call(CallRef, Flow),
     /// With the number of networks that it has passed.
-    ShortData(Letter, u8),
+    ShortData(SdsMessage, u8),
 }
 
 /// What is known of a linked network.
@@ -42,48 +42,7 @@ pub(crate) struct Peer {
     pub area_selection: bool,
 }
 
-/// Names a call in all networks.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(crate) struct CallRef {
-    pub network: Mni,
-    pub id: CallId,
-    pub since: SlotTime,
-}
-
-/// What all networks in a call agree on.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Terms {
-    pub caller: Tsi,
-    pub called: Tsi,
-    pub service: BasicService,
-    pub duplex: bool,
-    pub hook: bool,
-    pub caller_first: bool,
-    pub requested: Priority,
-    pub priority: Priority,
-    /// The caller's and the called user's or group's. The higher one protects the call (rule V1).
-    pub crv: [Crv; 2],
-    /// Sent to another network, this is INVOKE EXT.
-    pub area: Option<Selection>,
-    pub important: Vec<Tsi>,
-}
-
-/// INVOKE: the area number that the caller chose, and what its own definitions make of it.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Invocation {
-    pub number: u8,
-    pub own: Result<Option<Selection>, Failure>,
-}
-
-/// A set-up to a group, with what the group's home must know of the caller.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct GroupRequest {
-    pub terms: Terms,
-    pub profile: ServiceProfile,
-    pub attached: bool,
-    pub invocation: Invocation,
-}
-
+/// How far the controlling network has taken a call.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Stage {
@@ -95,14 +54,7 @@ pub(crate) enum Stage {
     },
 }
 
-/// What a called user accepts (14.5.1.1.1).
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Offer {
-    pub hook: bool,
-    pub duplex: bool,
-    pub service: BasicService,
-}
-
+/// One step of a call between two networks.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Flow {
@@ -124,8 +76,9 @@ pub(crate) enum Flow {
     /// This network has its channel.
     Ready(Offer),
     Queued,
-    /// Draws a release from a network that no longer has the call.
+    /// Sent now and then. A network that no longer has the call answers with [`Flow::Release`].
     Alive,
+    /// `side` is a [`Side::number`](crate::terms::Side::number).
     Retention {
         side: usize,
         crv: Crv,

@@ -1,0 +1,207 @@
+//! The end of a call, of its part in one cell, or of one user's part in it (14.5.1.3, 14.5.2.3).
+
+use clearway_air::sap::{Request, Withdrawal};
+use clearway_air::{CallId, CellId, Mni, Tsi};
+
+use super::Call;
+use super::state::CallEvent;
+use crate::cc::party::air::How;
+use crate::cc::party::ms::{Entry, Ms, MsEvent};
+use crate::cc::release::Release;
+use crate::cc::user::User;
+use crate::context::Cx;
+use crate::endpoint::Notice;
+use crate::events::{CallRecord, Event, Phase};
+use crate::pdu::Cause;
+use crate::peer::Flow;
+use crate::policy::admission::Place;
+use crate::terms::Ending;
+
+/// How far a release reaches, if this network only takes part in the call.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(in crate::cc) enum Reach {
+    ThisNetwork,
+    Everywhere,
+}
+
+impl Call {
+    /// Ends the call here and, unless this network only takes part in a running group call, everywhere.
+    pub fn release(&mut self, cx: &mut Cx, release: Release) {
+        let goes_on = !self.terms.is_individual() && self.is_up();
+        self.end(cx, release, if goes_on { Reach::ThisNetwork } else { Reach::Everywhere });
+    }
+
+    /// Enters `Ended`, and tells every party that it is released.
+    pub fn end(&mut self, cx: &mut Cx, release: Release, reach: Reach) {
+        let call = self.view(cx.channels);
+        if !self.machine.handle(CallEvent::End, self.timing(cx)) {
+            return;
+        }
+        let Release { cause, notification, preempted_by, from } = release;
+        self.air().withdraw(cx, Withdrawal::All(self.id));
+        for ms in self.handsets().iter() {
+            self.air().release_ms(cx, ms, release);
+        }
+        self.close_bearers(cx, None, release);
+        self.bearers.stop_waiting(cx.channels);
+        cx.media.disconnect(self.id);
+        self.networks().tell_all(
+            cx,
+            from,
+            &Flow::Release { cause, notification, all: reach == Reach::Everywhere },
+        );
+        if let Some(endpoint) = self.parties.endpoint {
+            endpoint.tell(cx, self.id, Notice::Released);
+        }
+        let decisions = self.history.take_decisions();
+        cx.emit(Event::CallEnded(CallRecord { call, ended_at: cx.now, cause, preempted_by, decisions }));
+    }
+
+    /// Releases the group on the bearers of one cell, or of all, and gives those back.
+    fn close_bearers(&mut self, cx: &mut Cx, cell: Option<CellId>, release: Release) {
+        for bearer in
+            self.bearers.give_back(cx.channels, |bearer| cell.is_none_or(|cell| bearer.place.cell == cell))
+        {
+            self.air().release_group(cx, &bearer, release);
+            self.vacated(cx, &bearer, release.preempted_by);
+        }
+    }
+
+    /// Whether the call has a channel, a request or a handset in `cell`.
+    pub fn is_in(&self, cx: &Cx, cell: CellId) -> bool {
+        self.bearers.in_cell(cell).is_some()
+            || self.bearers.waiting_in(cx.channels).any(|waiting| waiting == cell)
+            || self.handsets().iter().any(|ms| ms.user().place.cell == cell)
+    }
+
+    /// The call loses all that it has in one cell. A group call goes on in the others (rule V4).
+    pub fn lose_cell(&mut self, cx: &mut Cx, cell: CellId, release: Release) {
+        let is_elsewhere =
+            self.bearers.held().iter().any(|bearer| bearer.place.cell != cell) || !self.networks().is_empty();
+        if self.group.is_none() || self.phase() != Phase::Active || !is_elsewhere {
+            return self.release(cx, release);
+        }
+        cx.request(cell, Request::Withdraw(Withdrawal::All(self.id)));
+        let is_there = |ms: &Ms| ms.user().place.cell == cell;
+        for ms in self.handsets().iter().filter(|ms| is_there(ms)) {
+            self.air().release_ms(cx, ms, release);
+        }
+        self.close_bearers(cx, Some(cell), release);
+        for user in self.handsets().select(is_there) {
+            self.forget(cx, user);
+        }
+        if let Some(endpoint) = &mut self.parties.endpoint {
+            endpoint.lose_cell(cell);
+        }
+        self.sync_bearers(cx);
+    }
+
+    /// Forgets a handset of a group call, which has gone elsewhere, and ends its over.
+    pub fn forget(&mut self, cx: &mut Cx, tsi: Tsi) {
+        let Some(user) = self.handsets().get(tsi).map(Ms::user) else { return };
+        let timing = self.timing(cx);
+        // A repeat of its D-CONNECT would pass for the answer to its next set-up.
+        self.air().withdraw_repeats_to(cx, user);
+        // Only one that is still on the channel can be told to stop.
+        if self.bearers.of(user).is_none_or(|bearer| bearer.place != user.place) {
+            self.parties.handsets.handle(tsi, MsEvent::Leave, timing);
+        }
+        self.cease(cx, tsi, Ending::Stopped);
+        // By the time that the controlling network answers, there would be no handset to stop.
+        if !self.networks().controls() && self.floor.is_held_by(tsi) {
+            self.show_floor(cx, None, Ending::Stopped);
+        }
+        self.parties.handsets.handle(tsi, MsEvent::Leave, timing);
+    }
+
+    /// A user is no longer in the call, and needs no telling. That is the end of an individual call,
+    /// and of a group call that has not started and that nobody else is waiting for.
+    pub fn leave(&mut self, cx: &mut Cx, user: Tsi, release: Release) {
+        if self.handsets().get(user).is_none() {
+            return;
+        }
+        if self.group.is_none() {
+            self.parties.handsets.handle(user, MsEvent::Leave, self.timing(cx));
+            return self.release(cx, release);
+        }
+        self.forget(cx, user);
+        if user == self.terms.caller && self.phase() != Phase::Active && !self.pass_to_next_caller(cx) {
+            return self.end(cx, release, Reach::Everywhere);
+        }
+        self.sync_bearers(cx);
+    }
+
+    /// Makes the next one who has called the group the caller. Returns false if there is none.
+    fn pass_to_next_caller(&mut self, cx: &Cx) -> bool {
+        let timing = self.timing(cx);
+        let controls = self.networks().controls();
+        let Some(heir) = self.parties.handsets.iter_mut().find(|ms| controls && ms.awaits(Entry::Connect))
+        else {
+            return false;
+        };
+        self.terms.caller = heir.user().tsi;
+        self.terms.caller_first = heir.awaited().is_some_and(|invitation| invitation.demand.is_some());
+        heir.handle(MsEvent::Answered, timing);
+        true
+    }
+
+    /// Releases one user, and the call with it if it cannot go on without.
+    pub(super) fn expel(&mut self, cx: &mut Cx, user: Tsi, release: Release) {
+        let Some(ms) = self.handsets().get(user).cloned() else { return };
+        if self.group.is_none() {
+            return self.release(cx, release);
+        }
+        if ms.awaited().is_none() {
+            self.air().tell(cx, ms.user(), release.pdu(self.id), How::repeated(1));
+        }
+        self.leave(cx, user, release);
+        // Only now, since a call that ends with its caller's leaving withdraws all that it has queued.
+        if ms.awaited().is_some() {
+            self.air().release_ms(cx, &ms, release);
+        }
+    }
+
+    /// U-DISCONNECT. Only its owner ends a group call (14.5.2.7), and not under another's pre-emptive over.
+    pub(super) fn disconnect(&mut self, cx: &mut Cx, user: User, release: Release) {
+        let is_waiting = self.parties.handsets.enroll(user, cx.now).awaited().is_some();
+        let is_overruled =
+            self.floor.talker().is_some_and(|talker| talker.user != user.tsi && talker.rank.is_preemptive());
+        // A caller that has left in silence answers a stray PDU with "invalid call identifier".
+        let is_owner = self.for_caller.ownership
+            && user.tsi == self.terms.caller
+            && release.cause != Cause::INVALID_CALL_ID;
+        if self.group.is_none() || (is_owner && !is_waiting && !is_overruled) {
+            self.end(cx, release, Reach::Everywhere);
+        } else if release.cause == Cause::NON_OWNER_REQUEST {
+            self.expel(cx, user.tsi, Release::because(Cause::NOT_AVAILABLE));
+        } else {
+            self.expel(cx, user.tsi, release);
+        }
+    }
+
+    /// Rule V7: tells the users of a channel, or of the whole individual call, what is coming.
+    pub fn warn(&self, cx: &mut Cx, place: Place, by: CallId) {
+        self.air().warn(cx, place);
+        cx.emit(Event::Warned { call: self.id, by, seconds: cx.settings.preemption.warning });
+    }
+
+    /// Rule V8: `user` is taken for call `by`. An individual call is cleared, and a group call goes on.
+    pub fn lose_user(&mut self, cx: &mut Cx, user: Tsi, by: CallId) {
+        cx.emit(Event::UserPreempted { call: self.id, user, by });
+        if self.group.is_none() {
+            return self.release(cx, Release::preempted(by));
+        }
+        if user == self.terms.caller {
+            self.for_caller.ownership = false;
+        }
+        self.leave(cx, user, Release::preempted(by));
+    }
+
+    /// USER-PRE-EMPTED, for those who remain in a group call, in all networks but `via`.
+    pub fn tell_user_preempted(&self, cx: &mut Cx, user: Tsi, via: Option<Mni>) {
+        if self.is_up() {
+            self.air().user_preempted(cx, user);
+            self.networks().tell_all(cx, via, &Flow::UserPreempted(user));
+        }
+    }
+}

@@ -1,0 +1,133 @@
+//! What happens to a call when nothing happens: the deadlines of its three state machines.
+
+use clearway_air::{Priority, SlotTime};
+
+use super::Call;
+use super::connect::Tell;
+use crate::cc::bearers::Bearer;
+use crate::cc::floor::{FloorEvent, FloorState};
+use crate::cc::party::Party;
+use crate::cc::party::ms::{MsEvent, Overdue};
+use crate::cc::release::Release;
+use crate::cc::timers::{DUPLEX_SILENCE, REASSURANCE, REMOTE_TALKER};
+use crate::context::Cx;
+use crate::events::Phase;
+use crate::pdu::{Cause, Grant};
+use crate::terms::Ending;
+
+/// Slots between the D-SETUPs of late entry.
+const LATE_ENTRY: u64 = 2 * SlotTime::MULTIFRAME;
+
+impl Call {
+    /// Runs once a frame.
+    pub fn tick(&mut self, cx: &mut Cx) {
+        let may_wait = self.phase() == Phase::Admitting && (self.is_patient() || !self.bearers.is_waiting());
+        if let Some(cause) = self.machine.expired(cx.now).filter(|_| !may_wait) {
+            return self.release(cx, Release::because(cause));
+        }
+        match self.phase() {
+            Phase::Polling => self.tick_poll(cx),
+            Phase::Active => self.tick_active(cx),
+            _ => {}
+        }
+        if self.bearers.is_waiting() && cx.has_passed(REASSURANCE, self.reassured) {
+            self.tell_queued(cx, Tell::All);
+        }
+    }
+
+    /// An emergency call waits for a channel for as long as its caller does.
+    fn is_patient(&self) -> bool {
+        self.terms.priority == Priority::EMERGENCY
+    }
+
+    fn tick_active(&mut self, cx: &mut Cx) {
+        self.tick_handsets(cx);
+        if self.phase() != Phase::Active {
+            return;
+        }
+        self.tick_floor(cx);
+        match self.reason_to_end(cx) {
+            Some(cause) => self.release(cx, Release::because(cause)),
+            None => self.parties.networks.tick(cx),
+        }
+    }
+
+    fn tick_handsets(&mut self, cx: &mut Cx) {
+        for tsi in self.handsets().select(|ms| ms.overdue(cx.now).is_some()) {
+            let Some(ms) = self.handsets().get(tsi).filter(|_| self.phase() == Phase::Active) else {
+                continue;
+            };
+            match ms.overdue(cx.now) {
+                // Those who joined or came from another cell wait no longer than a caller does.
+                Some(Overdue::Channel) if self.bearers.of(ms.user()).is_none() && !self.is_patient() => {
+                    let cause = if self.terms.is_individual() {
+                        Cause::RESTORATION_FAILED
+                    } else {
+                        Cause::CONGESTION
+                    };
+                    self.expel(cx, tsi, Release::because(cause));
+                }
+                Some(Overdue::FloorAnswer) if !self.networks().controls() => {
+                    self.answer(cx, tsi, Grant::NotGranted)
+                }
+                Some(Overdue::FirstBurst) if self.terms.duplex || self.floor.is_held_by(tsi) => {
+                    self.parties.handsets.handle(tsi, MsEvent::Resend, self.timing(cx));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    fn tick_floor(&mut self, cx: &mut Cx) {
+        let timing = self.timing(cx);
+        if matches!(self.floor.state(), FloorState::Clearing { .. }) && cx.now >= self.floor.deadline() {
+            // The report that the uplink is quiet has been lost.
+            if self.networks().controls() {
+                self.quiet(cx, None);
+            } else {
+                self.floor.handle(FloorEvent::Quiet(None), timing);
+            }
+        }
+        self.interrupt_if_outranked(cx);
+        self.late_entry(cx, LATE_ENTRY);
+        let Some(talker) = self.floor.talker().filter(|_| cx.now >= self.floor.deadline()) else { return };
+        if let Some(heard) = cx.media.last_heard(self.id, talker.user) {
+            self.floor.handle(FloorEvent::Alive(heard), timing);
+        }
+        let is_silent = match self.parties.of(talker.user) {
+            Party::Ms(ms) => !ms.is_connecting() && cx.now >= self.floor.deadline(),
+            Party::Network => {
+                self.networks().controls() && cx.has_passed(REMOTE_TALKER, self.floor.deadline())
+            }
+            // An endpoint ends its own overs.
+            Party::Endpoint => false,
+        };
+        if is_silent {
+            self.floor.handle(FloorEvent::Alive(cx.now), timing);
+            self.cease(cx, talker.user, Ending::Stopped);
+        }
+    }
+
+    fn reason_to_end(&self, cx: &Cx) -> Option<Cause> {
+        if self.terms.duplex && self.bearers.held().iter().any(|bearer| self.has_vanished(cx, bearer)) {
+            return Some(Cause::UNREACHABLE);
+        }
+        if !self.networks().controls() || self.is_kept_by_endpoint() {
+            return None;
+        }
+        let since = self.machine.active_since()?;
+        if cx.settings.call_timeout.is_some_and(|seconds| cx.has_passed(seconds, since)) {
+            return Some(Cause::TIMER);
+        }
+        let is_idle = !self.terms.duplex && self.floor.state() == FloorState::Idle;
+        // Many handsets show "timer expiry" as "no answer" (C28).
+        (is_idle && cx.now >= self.floor.deadline()).then_some(Cause::NETWORK_REQUEST)
+    }
+
+    /// Whether the duplex party that owns `bearer` has been silent for too long.
+    fn has_vanished(&self, cx: &Cx, bearer: &Bearer) -> bool {
+        let (Some(owner), Some(opened)) = (bearer.owner, bearer.opened) else { return false };
+        let heard = cx.media.last_heard(self.id, owner).map_or(opened, |heard| heard.max(opened));
+        cx.has_passed(cx.settings.talker_timeout.max(DUPLEX_SILENCE), heard)
+    }
+}
