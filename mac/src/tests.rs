@@ -82,6 +82,21 @@ fn a_former_talker_is_never_relayed_to_the_next_call() {
 }
 
 #[test]
+fn a_permission_to_talk_is_not_sent_once_the_uplink_has_been_taken_away() {
+    let mut mac = mac();
+    talk(&mut mac, 5);
+    let permission = Message::new(Ssi(1), TRAFFIC, "0010".parse().unwrap());
+    let message =
+        Message { permits_traffic: true, urgency: Urgency::Call, handle: Some(Handle(1)), ..permission };
+    mac.submit(Transmission { message, acknowledges: false });
+    let hang_time =
+        Assignment { marker: UsageMarker(5), kind: TrafficKind::Speech, downlink: false, uplink: false };
+    mac.handle_request(&Request::Assign(TRAFFIC, Some(hang_time)));
+    mac.downlink(SlotTime(1), 0);
+    assert!(matches!(mac.poll(), Some(Indication::Report(Handle(1), Outcome::Failed, _))));
+}
+
+#[test]
 fn speech_of_the_wrong_length_is_not_passed_to_the_phy() {
     let mut mac = mac();
     talk(&mut mac, 5);

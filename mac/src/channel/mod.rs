@@ -192,6 +192,9 @@ impl PhysicalChannel {
         self.queue.expire(time, output);
         if let Some(guard) = &mut self.guard {
             guard.start(time);
+            if !self.assignment.is_some_and(|assignment| assignment.uplink) {
+                self.queue.drop_permissions(time, output);
+            }
         }
         let (aach, payload, uplink) = if self.is_in_use() {
             self.last_used = Some(time);

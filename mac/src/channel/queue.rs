@@ -244,6 +244,12 @@ impl Queue {
         self.remove(now, output, |entry| entry.is_acknowledged() || entry.grant.is_some());
     }
 
+    /// The uplink has just been taken away, so a permission to talk on it has been overtaken. One with
+    /// an allocation is for another channel.
+    pub fn drop_permissions(&mut self, now: SlotTime, output: &mut Output) {
+        self.remove(now, output, |entry| entry.message.permits_traffic && entry.message.allocation.is_none());
+    }
+
     fn remove(&mut self, now: SlotTime, output: &mut Output, unwanted: impl Fn(&Entry) -> bool) {
         let mut keep = |entry: &mut Entry| {
             let unwanted = unwanted(entry);

@@ -183,8 +183,10 @@ impl Handset {
             State::Disconnecting => ("C27", "U-DISCONNECT got no D-RELEASE within T308"),
             State::Ringing | State::Active => return,
         };
-        // Tries may collide until T308 ends them (14.5.2.3.5 d). The network owes only the chance to make them.
-        if rule != "C27" || !self.layer2.keeps_colliding() {
+        // U-DISCONNECT may collide, or wait behind the handset's own text, until T308 ends it (14.5.2.3.5 d).
+        // The network owes only the chance to try.
+        let held_up = self.layer2.keeps_colliding() || self.layer2.link.is_sending_short_data();
+        if rule != "C27" || !held_up {
             self.journal.breach_unless_lost(rule, detail);
         }
         match self.calls.list[at].state {

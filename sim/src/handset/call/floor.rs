@@ -216,6 +216,19 @@ impl Handset {
         Verdict::Accept
     }
 
+    /// A talker keeps the uplink to steal for its U-DISCONNECT, but only while it is permitted to
+    /// (14.5.2.2.1 c, e and f, 23.8.2.3.1 a).
+    pub(super) fn stop_while_disconnecting(&mut self, at: usize, pdu: &CmceDownlink, to_group: bool) {
+        let withdraws_permission = match pdu {
+            CmceDownlink::TxInterrupt(_) => !to_group,
+            CmceDownlink::TxCeased(_) | CmceDownlink::TxWait(_) => true,
+            _ => false,
+        };
+        if withdraws_permission {
+            self.lose_floor(at, Floor::Free);
+        }
+    }
+
     fn is_me(&self, party: Option<Party>) -> bool {
         let party = party.and_then(|party| party.tsi(self.network()));
         party.is_some_and(|party| party == self.codeplug.itsi || party.ssi == self.layer2.address.ssi())

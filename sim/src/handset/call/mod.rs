@@ -274,7 +274,10 @@ impl Handset {
         let verdict = match pdu {
             CmceDownlink::Release(release) => return self.released(at, release.cause, arrival),
             CmceDownlink::Disconnect(disconnect) => return self.disconnected(at, disconnect.cause, arrival),
-            _ if self.calls.list[at].state == State::Disconnecting => Verdict::Ignore,
+            _ if self.calls.list[at].state == State::Disconnecting => {
+                self.stop_while_disconnecting(at, pdu, arrival.to_group);
+                Verdict::Ignore
+            }
             CmceDownlink::Proceeding(_) | CmceDownlink::Alert(_) | CmceDownlink::Connect(_) => {
                 self.progress(at, pdu, arrival.to_group)
             }

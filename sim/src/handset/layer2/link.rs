@@ -180,6 +180,11 @@ impl Link {
         true
     }
 
+    /// Whether short data has the link, so that everything else waits for it (22.3.2.2).
+    pub fn is_sending_short_data(&self) -> bool {
+        self.current.as_ref().is_some_and(|current| current.message.purpose == Purpose::ShortData)
+    }
+
     pub(super) fn holds_back_emergency(&self) -> bool {
         self.current.is_some() && self.queue.front().is_some_and(|queued| queued.priority == EMERGENCY)
     }
