@@ -22,6 +22,7 @@ const ALERT: u64 = 4 * SlotTime::MULTIFRAME;
 const CROWD_BEGINS: u8 = 80;
 const CROWD_ENDS: u8 = 50;
 const HIGHEST_LEVEL: u8 = 240;
+const HIGHEST_RIVALRY: u8 = 45;
 /// The access frame of code A in a calm cell, in subslots.
 const CALM_FRAME: u8 = 8;
 
@@ -31,7 +32,7 @@ pub(in crate::channel) fn is_lane(time: SlotTime) -> bool {
     time.frame() % 3 == 1
 }
 
-/// How often the subslots of one code have collided of late.
+/// How often the subslots of code A have collided of late.
 #[derive(Debug, Clone, Copy, Default)]
 struct Level(u8);
 
@@ -44,9 +45,23 @@ impl Level {
             Heard::Silence => self.0.saturating_sub(2),
         };
     }
+}
 
-    /// The access frame of a code that few use: one subslot until they collide.
-    fn short_frame(self) -> u8 {
+/// How often emergencies have collided with each other of late.
+#[derive(Debug, Clone, Copy, Default)]
+struct Rivalry(u8);
+
+impl Rivalry {
+    /// One collision is remembered for eight subslots, which outlasts the retry two lanes later.
+    fn observe(&mut self, heard: Heard) {
+        self.0 = match heard {
+            Heard::Garbled => (self.0 + 8).min(HIGHEST_RIVALRY),
+            Heard::Silence | Heard::Decoded => self.0.saturating_sub(1),
+        };
+    }
+
+    /// The access frame of code B: one subslot until emergencies collide.
+    fn frame(self) -> u8 {
         1 + self.0.div_ceil(3)
     }
 }
@@ -55,7 +70,7 @@ impl Level {
 #[derive(Debug, Clone, Copy, Default)]
 pub(in crate::channel) struct CommonAccess {
     anyone: Level,
-    emergency: Level,
+    emergency: Rivalry,
     /// Whether code C has collided since frame 4, which always has a marker of code A.
     preemptive_collided: bool,
     crowded: bool,
@@ -104,7 +119,7 @@ impl CommonAccess {
         if !is_lane(time) || !first_is_free {
             return [Code::Anyone.ongoing(); 2];
         }
-        let subslots = self.emergency.short_frame();
+        let subslots = self.emergency.frame();
         let first = Code::Emergency.marker(subslots);
         match time.frame() {
             4 => [first, self.ordinary_marker()],
