@@ -46,7 +46,7 @@ pub fn tour(program: &Path) -> Vec<Exchange> {
         "PATCH",
         "groups/{ids}",
         &9002,
-        json!({"members": [201, "300-310"], "important": [201], "ppc_non_member": 12}),
+        json!({"members": [201, "300-310"], "important": [201], "ppc_non_member": 12, "pc_non_member": {"high": 4}}),
     );
     send("PATCH", "subscribers/{ids}", &"800-810", json!({"data": {"pc": {"high": 3}}, "authorized": true}));
     send("DELETE", "subscribers/{ids}", &805, Value::Null);

@@ -9,7 +9,7 @@ use super::values::*;
 
 /// Declares a change, with the types of the keys that only subscribers or only groups have.
 macro_rules! change {
-    ($(#[$doc:meta])* $name:ident, $service:ident { $subscriber_flag:ty, $group_flag:ty, $non_member:ty, $members:ty, $important:ty }) => {
+    ($(#[$doc:meta])* $name:ident, $service:ident { $subscriber_flag:ty, $group_flag:ty, $pc_non_member:ty, $non_member:ty, $members:ty, $important:ty }) => {
         $(#[$doc])*
         /// A key that is left out stays as it is, and null withdraws it.
         #[derive(Serialize, ToSchema)]
@@ -20,6 +20,8 @@ macro_rules! change {
             #[schema(max_length = 200)]
             name: Option<String>,
             pc: Option<Pc>,
+            #[serde(default)]
+            pc_non_member: $pc_non_member,
             ppc: Option<PreemptivePriority>,
             #[serde(default)]
             ppc_non_member: $non_member,
@@ -44,6 +46,8 @@ macro_rules! change {
         #[serde(deny_unknown_fields)]
         struct $service {
             pc: Option<Pc>,
+            #[serde(default)]
+            pc_non_member: $pc_non_member,
             ppc: Option<PreemptivePriority>,
             #[serde(default)]
             ppc_non_member: $non_member,
@@ -54,11 +58,11 @@ macro_rules! change {
 
 change! {
     /// The keys of a `[[subscriber]]`.
-    SubscriberChange, SubscriberService { Option<bool>, Null, Null, Null, Null }
+    SubscriberChange, SubscriberService { Option<bool>, Null, Null, Null, Null, Null }
 }
 change! {
     /// The keys of a `[[group]]`.
-    GroupChange, GroupService { Null, Option<bool>, Option<PreemptivePriority>, Option<Vec<Ids>>, Option<Vec<Issi>> }
+    GroupChange, GroupService { Null, Option<bool>, Option<Pc>, Option<PreemptivePriority>, Option<Vec<Ids>>, Option<Vec<Issi>> }
 }
 
 /// The keys that a subscriber or group has, as the configuration would write them.
@@ -93,6 +97,8 @@ pub struct ListedEntry {
 struct Definitions {
     #[serde(default)]
     pc: Pc,
+    #[serde(default)]
+    pc_non_member: Pc,
     #[serde(default)]
     ppc: Priority,
     #[serde(default)]
@@ -182,6 +188,7 @@ enum Facet {
     Authorized,
     ProprietarySs,
     Pc(Service),
+    PcNonMember(Service),
     Ppc(Service),
     PpcNonMember(Service),
     PpcDeactivated(Service),
