@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use serde_json::{Value, json};
 
-use super::candidates::candidates;
+use super::candidates::{STRANGE, candidates};
 use super::description::Description;
 use crate::program::built;
 use crate::served::Served;
@@ -36,6 +36,7 @@ fn every_bound_of_a_body_is_enforced_and_every_enforced_one_is_described() {
     let folder = tempfile::tempdir().unwrap();
     let demo = Served::demo(built(), folder.path());
     let mut description = Description::as_published();
+    let text = description.json.to_string();
     let (mut faults, mut sent) = (Vec::new(), 0);
     for (operation, _) in description.operations() {
         let pointer = Description::pointer(&operation, "requestBody/content/application~1json/schema");
@@ -52,6 +53,14 @@ fn every_bound_of_a_body_is_enforced_and_every_enforced_one_is_described() {
             description.check_answer(&operation, status, &answer);
             if let Some(fault) = disagreement(is_allowed, status, &answer) {
                 faults.push(format!("{request} {:.200} {fault}", body.to_string()));
+            }
+            // The refusal of a strange key or word lists those that the handler knows.
+            let cause = answer["error"].as_str().unwrap_or_default();
+            let (_, known) = cause.split_once(&format!("`{STRANGE}`, expected")).unwrap_or_default();
+            for word in known.split('`').skip(1).step_by(2) {
+                if !text.contains(&format!("\"{word}\"")) {
+                    faults.push(format!("{request}: describe `{word}` in console/src/api/schema"));
+                }
             }
             verdicts.insert(is_allowed);
             sent += 1;
