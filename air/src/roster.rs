@@ -41,4 +41,10 @@ pub trait Roster {
     /// Those of our own `ids` that can be reached: subscribers registered here or abroad, and groups
     /// with handsets attached.
     fn present(&self, ids: SsiRange) -> Vec<Ssi>;
+
+    /// Whether there are signs of handsets that believe themselves registered but are not in the
+    /// register, as after a restart that has lost it.
+    fn may_lack_handsets(&self) -> bool {
+        false
+    }
 }

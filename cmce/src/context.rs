@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use clearway_air::sap::{Handle, Request};
-use clearway_air::{CallId, CellId, Channel, Location, Mni, Roster, SlotTime, Ssi, Tsi};
+use clearway_air::{CallId, CellId, Channel, Location, Mni, Priority, Roster, SlotTime, Ssi, Tsi};
 
 use crate::directory::{Directory, Role};
 use crate::endpoint::{EndpointId, Endpoints};
@@ -119,6 +119,15 @@ impl Cx<'_> {
     pub fn site(&self, cell: CellId) -> &Site {
         let (site, _) = &self.settings.cells[cell.index()];
         site
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = CellId> + use<> {
+        (0..self.settings.cells.len() as u16).map(CellId)
+    }
+
+    /// Whether a call of this priority warns those whom it pre-empts (rule V7).
+    pub fn gives_warning(&self, priority: Priority) -> bool {
+        self.settings.preemption.warning > 0.0 && priority != Priority::EMERGENCY
     }
 
     /// Whether a linked network has SS-AS.

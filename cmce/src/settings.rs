@@ -17,6 +17,8 @@ pub struct Settings {
     /// Identities that are not listed may be subscribers or groups all the same.
     pub admit_all: bool,
     pub hang_time: f64,
+    /// The hang time of an emergency call, if it is longer than the ordinary one.
+    pub emergency_hang_time: f64,
     pub queue_timeout: f64,
     pub talker_timeout: f64,
     pub call_timeout: Option<f64>,

@@ -2,10 +2,12 @@
 
 use clearway_air::codec::Element;
 use clearway_air::sap::{Allocation, Broadcast};
-use clearway_air::{Block, LogicalChannel, SlotTime};
+use clearway_air::{Block, Channel, LogicalChannel, SlotTime};
 
 use crate::channel::Code;
-use crate::pdu::{AccessParameters, ChannelAllocation, ExtendedCarrier, Sync, Sysinfo, SysinfoOption};
+use crate::pdu::{
+    AccessParameters, AllocationType, ChannelAllocation, ExtendedCarrier, Sync, Sysinfo, SysinfoOption,
+};
 
 /// The V3 editions of the air interface (table 21.76).
 const SYSTEM_CODE: u8 = 3;
@@ -75,14 +77,19 @@ impl Broadcaster {
         block(LogicalChannel::Bnch, &sysinfo, &self.layer3.sysinfo)
     }
 
-    /// The element for `allocation`, as sent on carrier `from`. Every frame is to be monitored, or a
+    /// The element for `allocation`, as sent on channel `on`. Every frame is to be monitored, or a
     /// talker could not be stopped (M52).
-    pub fn allocation(&self, allocation: Allocation, from: u8) -> ChannelAllocation {
+    ///
+    /// On another call's channel it is an additional channel. A handset that declines a replacement
+    /// would have to leave its own call (23.5.4.2.3).
+    pub fn allocation(&self, allocation: Allocation, on: Channel) -> ChannelAllocation {
         let (carrier, element) = match allocation {
             Allocation::Quit => (0, ChannelAllocation::quit(self.carrier(0).1)),
             Allocation::Traffic { channel, linearize, .. } => {
                 let element = ChannelAllocation::replace(self.carrier(channel.carrier).1, channel.slot);
-                (channel.carrier, ChannelAllocation { clch: linearize, ..element })
+                let is_for_another_call = on != Channel::MCCH && on != channel;
+                let kind = if is_for_another_call { AllocationType::Add } else { element.kind };
+                (channel.carrier, ChannelAllocation { kind, clch: linearize, ..element })
             }
         };
         // Without the extension the band and offset are those of SYSINFO (21.5.2). It is also sent when
@@ -90,7 +97,7 @@ impl Broadcaster {
         let raster = |carrier| (self.carrier(carrier).0, self.carrier(carrier).2);
         let (band, offset) = raster(carrier);
         let CellParameters { duplex_spacing, reverse, .. } = self.cell;
-        let differs = raster(carrier) != raster(0) || raster(carrier) != raster(from);
+        let differs = raster(carrier) != raster(0) || raster(carrier) != raster(on.carrier);
         let extended = differs.then_some(ExtendedCarrier { band, offset, duplex_spacing, reverse });
         ChannelAllocation { extended, ..element }
     }

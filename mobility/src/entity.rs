@@ -103,6 +103,7 @@ impl Mobility {
         for (cell, message) in self.mle.next_second(&self.settings, now) {
             self.outbox.send(cell, message);
         }
+        self.register.end_doubt_if_due(now);
         self.supervise(subscriptions);
         for arrival in self.arrivals.take_overdue(now) {
             self.turn_away(&arrival, migration::HOME_SILENT);
@@ -244,6 +245,9 @@ impl Mobility {
         subscriptions: &dyn Subscriptions,
     ) {
         let ssi = from.address.ssi();
+        if matches!(demand.update_type, UpdateType::Roaming | UpdateType::Periodic) {
+            self.register.check_known(ssi, self.now);
+        }
         let accepted =
             registration::accept(&self.settings, &mut self.register, from, handset, demand, subscriptions);
         for group in accepted.refused_groups {
@@ -391,6 +395,7 @@ impl Mobility {
             return;
         }
         if subscriptions.may_register(ssi) && !may_be_alias(ssi, subscriptions) {
+            self.register.check_known(ssi, self.now);
             let handset = Tsi { mni: self.settings.mni, ssi };
             let known =
                 self.register.get(ssi).cloned().unwrap_or_else(|| Registration::new(handset, ssi, cell));

@@ -16,6 +16,8 @@ const MOST_UNLISTED: usize = 20_000;
 /// Beyond these, attachments are refused.
 const MOST_GROUPS_EACH: usize = 512;
 const MOST_ATTACHMENTS: usize = 1_000_000;
+/// After the last sign of a lost register: an hour.
+const DOUBT: u64 = SlotTime::HYPERFRAME * 60;
 /// The air addresses given to visitors and to other networks' groups, unless they are in use.
 pub(crate) const ALIASES: Range<u32> = 0xf0_0000..0xf1_0000;
 
@@ -111,6 +113,8 @@ pub(crate) struct Register {
     /// Our subscribers who have migrated, and where to.
     away: BTreeMap<Ssi, Mni>,
     linked: BTreeSet<Mni>,
+    /// Until when it is taken to lack handsets.
+    doubted_until: Option<SlotTime>,
 }
 
 impl Register {
@@ -131,6 +135,7 @@ impl Register {
             last_alias: ALIASES.start,
             away: BTreeMap::new(),
             linked: BTreeSet::new(),
+            doubted_until: None,
         }
     }
 
@@ -168,6 +173,17 @@ impl Register {
             *heard = now;
             self.by_silence.insert((*listed, now, ssi));
         }
+    }
+
+    /// `ssi` believes itself registered. If it is not known, others may be missing too.
+    pub fn check_known(&mut self, ssi: Ssi, now: SlotTime) {
+        if !self.records.contains_key(&ssi) {
+            self.doubted_until = Some(now + DOUBT);
+        }
+    }
+
+    pub fn end_doubt_if_due(&mut self, now: SlotTime) {
+        self.doubted_until.take_if(|until| now >= *until);
     }
 
     /// Adds a registration whose address has none.
@@ -306,6 +322,10 @@ impl Register {
 }
 
 impl Roster for Register {
+    fn may_lack_handsets(&self) -> bool {
+        self.doubted_until.is_some()
+    }
+
     fn identity(&self, ssi: Ssi) -> Tsi {
         self.aliased.get(&ssi).copied().unwrap_or(Tsi { mni: self.home, ssi })
     }

@@ -49,6 +49,9 @@ pub struct Network {
     pub admit: Admit,
     #[serde(default = "default_seconds::<5>", deserialize_with = "seconds")]
     pub hang_time: f64,
+    /// The hang time of an emergency call, if it is longer than the ordinary one.
+    #[serde(default = "default_seconds::<30>", deserialize_with = "seconds")]
+    pub emergency_hang_time: f64,
     /// The number that plays an over back.
     pub echo: Option<Ssi>,
     /// The group attachment lifetime (16.10.16).
@@ -102,6 +105,7 @@ impl Network {
         Invalid::unless_in("group_lifetime", self.group_lifetime, 0..=3)?;
         let times = [
             ("hang_time", Some(self.hang_time), 0.0..=3600.0),
+            ("emergency_hang_time", Some(self.emergency_hang_time), 0.0..=3600.0),
             ("periodic_update", self.periodic_update, 1.0..=86_400.0),
             ("call_timeout", self.call_timeout, 1.0..=86_400.0),
             ("queue_timeout", Some(self.queue_timeout), 0.0..=86_400.0),

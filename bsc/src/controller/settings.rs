@@ -47,6 +47,7 @@ pub(super) fn for_cmce(config: &Config) -> clearway_cmce::Settings {
     settings.cells = config.cells.iter().map(cell).collect();
     settings.admit_all = network.admit == Admit::All;
     settings.hang_time = network.hang_time;
+    settings.emergency_hang_time = network.emergency_hang_time;
     settings.queue_timeout = network.queue_timeout;
     settings.talker_timeout = network.talker_timeout;
     settings.call_timeout = network.call_timeout;

@@ -38,8 +38,19 @@ pub(super) enum Usage {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) struct Announcement {
     pub at: SlotTime,
-    /// The priority at which the group's members were last sought in other calls (rule V8).
     pub priority: Priority,
+    /// When and how the members of a pre-emptive call are next sought.
+    pub next: Option<(SlotTime, Search)>,
+}
+
+/// One search for the members of a pre-emptive group call (rule V8).
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Search {
+    /// Those in lesser calls are told what is coming (rule V7).
+    Warn,
+    Take,
+    /// For any that have missed the call so far.
+    Remind,
 }
 
 /// A channel that a call holds.

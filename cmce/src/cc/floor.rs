@@ -63,8 +63,15 @@ pub(super) enum FloorEvent {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum WhenBusy {
     Queue,
-    /// D-CONNECT cannot say "queued" to a caller that has only joined the call.
+    /// An ordinary caller who finds its group in a call only joins it.
     Refuse,
+}
+
+impl WhenBusy {
+    /// A pre-emptive caller that cannot interrupt the talker, being no higher, talks next (rule V9).
+    pub fn for_setup(talker: Talker) -> Self {
+        if talker.rank.is_preemptive() { Self::Queue } else { Self::Refuse }
+    }
 }
 
 /// The decision on a demand.
@@ -105,6 +112,9 @@ impl Floor {
         use {FloorEvent as Event, FloorState as State};
         if matches!(event, Event::Give(_) | Event::Take { .. }) {
             self.since = timing.now;
+        }
+        if let Event::Give(talker) = event {
+            self.withdraw(talker.user);
         }
         let hang_time_ends = self.since + SlotTime::slots(timing.hang);
         let (next, deadline) = match (self.state, event) {
@@ -159,8 +169,12 @@ impl Floor {
 
     /// Those who are queued, then the talker.
     pub fn users(&self) -> Vec<Tsi> {
-        let queued = self.queue.iter().map(|waiting| waiting.talker);
-        queued.chain(self.talker()).map(|talker| talker.user).collect()
+        self.queued().chain(self.talker()).map(|talker| talker.user).collect()
+    }
+
+    /// Whether anyone but `user` talks, or waits to, with a pre-emptive rank.
+    pub fn is_urgent_for_another(&self, user: Tsi) -> bool {
+        self.queued().chain(self.talker()).any(|talker| talker.user != user && talker.rank.is_preemptive())
     }
 
     /// Decides on a demand, which replaces any earlier one of the same user.
@@ -172,13 +186,31 @@ impl Floor {
             None if self.state == FloorState::Idle => Reply::Give(talker),
             Some(current) if talker.preempts(current) => Reply::Next,
             None if position == 0 => Reply::Next,
-            _ if when_busy == WhenBusy::Queue && self.queue.len() < MOST_QUEUED => Reply::Queued,
+            _ if when_busy == WhenBusy::Queue && self.has_room_for(talker) => Reply::Queued,
             _ => Reply::Refused,
         };
         if matches!(reply, Reply::Next | Reply::Queued) {
             self.queue.insert(position, Waiting { talker, told: reply == Reply::Queued });
         }
         reply
+    }
+
+    /// Ordinary demands never crowd a pre-emptive one out.
+    fn has_room_for(&self, talker: Talker) -> bool {
+        self.queue.iter().filter(|waiting| waiting.talker.rank >= talker.rank).count() < MOST_QUEUED
+    }
+
+    /// Keeps a demand that another network is to decide on, in case this one must stand in for it.
+    pub fn remember(&mut self, talker: Talker) {
+        self.withdraw(talker.user);
+        if self.has_room_for(talker) {
+            let position = self.queue.partition_point(|waiting| waiting.talker.rank >= talker.rank);
+            self.queue.insert(position, Waiting { talker, told: false });
+        }
+    }
+
+    pub fn queued(&self) -> impl Iterator<Item = Talker> {
+        self.queue.iter().map(|waiting| waiting.talker)
     }
 
     pub fn withdraw(&mut self, user: Tsi) {
@@ -253,6 +285,15 @@ mod tests {
             [(); 4].map(|()| floor.pop().map(|next| next.user.ssi.0)),
             [Some(5), Some(3), Some(2), None]
         );
+    }
+
+    #[test]
+    fn a_full_queue_still_takes_an_emergency() {
+        let mut floor = held_by(talker(1, 15));
+        let replies: Vec<Reply> = (2..20).map(|ssi| floor.demand(talker(ssi, 0), WhenBusy::Queue)).collect();
+        assert_eq!(replies[MOST_QUEUED - 1..=MOST_QUEUED], [Reply::Queued, Reply::Refused]);
+        assert_eq!(floor.demand(talker(99, 15), WhenBusy::Queue), Reply::Queued);
+        assert_eq!(floor.pop(), Some(talker(99, 15)));
     }
 
     #[test]

@@ -17,6 +17,7 @@ mod call;
 #[cfg(test)]
 mod diagram;
 mod floor;
+mod ownership;
 mod party;
 mod release;
 mod route;

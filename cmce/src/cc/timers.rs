@@ -6,6 +6,8 @@ use clearway_air::SlotTime;
 pub(super) const PAGING: f64 = 10.0;
 /// For the answer of one who is probably listening to a group: three tries.
 pub(super) const PAGING_THE_BUSY: f64 = 0.75;
+/// Between the pages of a pre-emptive call.
+pub(super) const PAGE_AGAIN: f64 = 0.6;
 /// For a called user to lift the hook: inside the caller's T302.
 pub(super) const RINGING: f64 = 55.0;
 /// For another network's first answer, and between its later ones.
@@ -44,6 +46,8 @@ pub(super) struct Timing {
     pub hang: f64,
     /// For a talker who is not heard.
     pub silence: f64,
+    /// For the end of the whole call, if this network is to limit it.
+    pub limit: Option<f64>,
 }
 
 impl Timing {
@@ -53,6 +57,12 @@ impl Timing {
 
     #[cfg(test)]
     pub fn at(seconds: f64) -> Self {
-        Self { now: SlotTime(SlotTime::slots(seconds)), queue: 30.0, hang: 5.0, silence: 3.0 }
+        Self {
+            now: SlotTime(SlotTime::slots(seconds)),
+            queue: 30.0,
+            hang: 5.0,
+            silence: 3.0,
+            limit: Some(60.0),
+        }
     }
 }

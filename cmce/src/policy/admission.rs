@@ -22,6 +22,8 @@ pub(crate) struct Demand<'a> {
     pub priority: Priority,
     /// One entry for each channel: a duplex call has two, in one cell or in two.
     pub cells: &'a [CellId],
+    /// Nobody has spoken in it for the hang time, so it has no claim on another such call's channel.
+    pub abandoned: bool,
 }
 
 /// What can be pre-empted as a whole: an individual call, or a group call's channel in one cell.
@@ -32,6 +34,10 @@ pub(crate) struct Occupant {
     pub priority: Priority,
     pub crv: Crv,
     pub talking: bool,
+    /// It is an emergency call in which nobody has spoken for the hang time (rule V5).
+    pub abandoned: bool,
+    /// The demanding call will clear it in any case, by taking one of its parties (rule V8).
+    pub doomed: bool,
     pub since: SlotTime,
     /// The pre-emptor that has had it warned, and that one's priority.
     pub claim: Option<(CallId, Priority)>,
@@ -161,16 +167,23 @@ pub(crate) fn decide(
     let others_claim = |occupant: &Occupant| occupant.claim.filter(|(call, _)| *call != demand.call);
     let barred = |occupant: &Occupant| {
         let promised = others_claim(occupant).is_some_and(|(_, priority)| priority >= demand.priority);
-        obstacle(demand.priority, occupant.priority, occupant.crv, policy)
+        // V5: as a last resort, an abandoned emergency call counts as just below an emergency.
+        let is_last_resort = occupant.abandoned && !demand.abandoned;
+        let priority = if is_last_resort { Priority(Priority::EMERGENCY.0 - 1) } else { occupant.priority };
+        obstacle(demand.priority, priority, occupant.crv, policy)
             .or(promised.then_some(Verdict::ClaimedByAnother))
     };
     // V3. A call that has been warned for this demand stays its victim, lest all be warned in turn.
+    // V4: one that it clears in any case spares a second victim.
     let mut ranked: Vec<&Occupant> =
         occupants.iter().filter(|occupant| occupant.call != demand.call).collect();
     ranked.sort_by_cached_key(|occupant| {
         let ours = occupant.claim.is_some_and(|(call, _)| call == demand.call);
         let theirs = others_claim(occupant).is_some();
-        (!ours, occupant.crv, theirs, occupant.priority, occupant.talking, occupant.since, occupant.call)
+        let is_emergency = occupant.priority == Priority::EMERGENCY;
+        let by_v3 =
+            (occupant.crv, theirs, occupant.priority, occupant.talking, occupant.since, occupant.call);
+        (!ours, !occupant.doomed, is_emergency, by_v3)
     });
 
     let mut victims: Vec<&Occupant> = Vec::new();
@@ -213,6 +226,12 @@ pub(crate) fn decide(
 
 /// The first of V3's criteria on which `spared` comes after `taken`.
 fn spared_because(spared: &Occupant, taken: &Occupant) -> Verdict {
+    if taken.doomed && !spared.doomed {
+        return Verdict::NotNeeded;
+    }
+    if spared.priority == Priority::EMERGENCY && taken.priority < spared.priority {
+        return Verdict::HigherPriority;
+    }
     let criteria = [
         (spared.crv.cmp(&taken.crv), Verdict::BetterProtected),
         (spared.priority.cmp(&taken.priority), Verdict::HigherPriority),
@@ -241,14 +260,20 @@ mod tests {
             priority: Priority(priority),
             crv: Crv(crv),
             talking: true,
+            abandoned: false,
+            doomed: false,
             since: SlotTime(slots[0].into()),
             claim: None,
         }
     }
 
     fn ask(priority: u8, channels: usize, free: &[Place], calls: &[Occupant]) -> (Plan, Vec<(u16, Verdict)>) {
-        let demand =
-            Demand { call: CallId(99), priority: Priority(priority), cells: &[CellId(0); 2][..channels] };
+        let demand = Demand {
+            call: CallId(99),
+            priority: Priority(priority),
+            cells: &[CellId(0); 2][..channels],
+            abandoned: false,
+        };
         let decision = decide(demand, free, calls, &PreemptionPolicy::default());
         (decision.plan, decision.candidates.iter().map(|c| (c.call.0, c.verdict)).collect())
     }
@@ -256,6 +281,22 @@ mod tests {
     #[test]
     fn a_free_channel_spares_everyone() {
         assert_eq!(ask(15, 1, &[place(4)], &[call(&[2], 0, 0)]), (Plan::Grant, vec![]));
+    }
+
+    #[test]
+    fn a_call_that_is_cleared_in_any_case_is_the_only_victim() {
+        let calls = [call(&[2], 1, 0), Occupant { doomed: true, ..call(&[3], 5, 2) }];
+        assert_eq!(ask(15, 1, &[], &calls).1, [(3, Verdict::Taken), (2, Verdict::NotNeeded)]);
+    }
+
+    #[test]
+    fn only_an_emergency_takes_an_abandoned_emergency_and_only_as_a_last_resort() {
+        let calls = [Occupant { abandoned: true, ..call(&[2], 15, 0) }, call(&[3], 14, 2)];
+        assert_eq!(ask(15, 1, &[], &calls).1, [(3, Verdict::Taken), (2, Verdict::HigherPriority)]);
+        assert_eq!(
+            [14, 15].map(|priority| ask(priority, 1, &[], &calls[..1]).0),
+            [Plan::Queue, Plan::Preempt]
+        );
     }
 
     #[test]

@@ -8,7 +8,7 @@ mod mailbox;
 use std::collections::VecDeque;
 
 use clearway_air::sap::{Delivery, Message, Outcome, Request};
-use clearway_air::{CellId, Channel, Location, Mni, Sdu, SlotTime, Ssi, Tsi};
+use clearway_air::{Channel, Location, Mni, Sdu, SlotTime, Ssi, Tsi};
 
 use self::mailbox::{Mailboxes, Position};
 use crate::context::{Cx, Whereabouts};
@@ -219,8 +219,8 @@ fn message_to_group(cx: &mut Cx, calls: &dyn Whereabouts, group: Ssi, message: S
 /// Sends a TL-SDU once on every channel that a member of `group` may be listening to.
 pub(crate) fn send_to_group(cx: &mut Cx, calls: &dyn Whereabouts, group: Ssi, sdu: Sdu) {
     let is_everyone = group == Ssi::ALL;
-    let everywhere = || (0..cx.settings.cells.len() as u16).map(CellId).collect();
-    for cell in if is_everyone { everywhere() } else { cx.roster.cells(group) } {
+
+    for cell in if is_everyone { cx.cells().collect() } else { cx.roster.cells(group) } {
         let mut channels = vec![Channel::MCCH];
         if is_everyone {
             channels.extend(cx.channels.held(cell).map(|(place, ..)| place.channel));

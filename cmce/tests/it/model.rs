@@ -103,6 +103,8 @@ struct Model<'a> {
     /// From the events: who holds each channel, and each call's priority and retention value.
     holders: BTreeMap<Place, CallId>,
     strengths: BTreeMap<CallId, (u8, u8)>,
+    /// From the events: since when each call has had no talker.
+    silent_since: BTreeMap<CallId, Option<SlotTime>>,
     /// From the requests: the marker that each channel shows, and the last that it showed.
     on_air: BTreeMap<Place, (Option<UsageMarker>, UsageMarker)>,
     /// A pre-emptor's channels, until it has taken them.
@@ -139,6 +141,7 @@ impl<'a> Model<'a> {
             now,
             holders: BTreeMap::new(),
             strengths: BTreeMap::new(),
+            silent_since: BTreeMap::new(),
             on_air: BTreeMap::new(),
             owed: BTreeMap::new(),
             warning_ends: BTreeMap::new(),
@@ -284,7 +287,18 @@ impl<'a> Model<'a> {
             })
         };
         for victim in &victims {
-            assert!(self.may_take(decision.applied.0, victim.call), "against V2: {decision:?}");
+            // Rule V5: an emergency may take another's channel once that has been silent for the hang time.
+            let is_silent = self.silent_since.get(&victim.call).is_none_or(|since| {
+                since.is_some_and(|since| {
+                    self.now.since(since) >= SlotTime::slots(self.cmce.settings().hang_time)
+                })
+            });
+            let is_last_resort =
+                (decision.applied.0, victim.priority.0) == (15, 15) && is_silent && !victim.talking;
+            assert!(
+                self.may_take(decision.applied.0, victim.call) || is_last_resort,
+                "against V2: {decision:?}"
+            );
             assert!(
                 is_short_without(victim.call),
                 "a channel was free, or the victim not needed: {decision:?}"
@@ -336,6 +350,9 @@ impl<'a> Model<'a> {
             }
             Output::Event(Event::RetentionChanged { call, crv }) => {
                 self.strengths.get_mut(&call).unwrap().1 = crv.0
+            }
+            Output::Event(Event::Floor { call, talker }) => {
+                self.silent_since.insert(call, talker.is_none().then_some(self.now));
             }
             Output::Event(Event::Decision(decision)) => self.check_decision(&decision),
             Output::Event(Event::ChannelTaken { call, place }) => {

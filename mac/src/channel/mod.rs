@@ -117,8 +117,7 @@ impl PhysicalChannel {
         {
             self.queue.take_empty_answer(to);
         }
-        let allocation =
-            transmission.message.allocation.map(|to| broadcaster.allocation(to, self.id.carrier));
+        let allocation = transmission.message.allocation.map(|to| broadcaster.allocation(to, self.id));
         self.queue.submit(transmission, allocation.is_some_and(|element| element.extended.is_some()), output);
     }
 

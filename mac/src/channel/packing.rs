@@ -134,7 +134,7 @@ impl Packer<'_> {
             random_access: entry.random_access,
             address,
             grant,
-            allocation: allocation.map(|to| self.broadcaster.allocation(to, message.channel.carrier)),
+            allocation: allocation.map(|to| self.broadcaster.allocation(to, message.channel)),
             ..MacResource::default()
         };
         Some(Headers { whole, offer })

@@ -92,3 +92,8 @@ fn an_emergency_ptt_mostly_survives_the_loss_of_a_tenth_of_all_blocks() {
     // Two tries fit, and both fail in 3.6 % of presses. A few hundred cannot tell that from 5 %.
     heard_within(Obstacle::LossyPtt, 200, 0.92, 2.5);
 }
+
+#[test]
+fn a_member_that_was_out_of_reach_hears_the_emergency_within_two_seconds() {
+    heard_within(Obstacle::MemberOutOfReach, 100, 1.0, 2.0);
+}

@@ -2,7 +2,7 @@
 //! switch to match.
 
 use clearway_air::sap::Request;
-use clearway_air::{CallId, SlotTime, Tsi};
+use clearway_air::{CallId, CellId, Priority, SlotTime, Tsi};
 
 use super::Call;
 use super::state::CallEvent;
@@ -32,14 +32,26 @@ impl Call {
         let mut needs: Vec<Need> =
             self.handsets().iter().map(|ms| ms.user()).filter(counts).map(own).collect();
         needs.extend(self.parties.endpoint.and_then(|endpoint| endpoint.anchor()).map(shared));
-        if let Some(group) = self.group.filter(|_| self.is_up()) {
-            needs
-                .extend(cx.roster.cells(group).into_iter().filter(|&cell| self.covers(cx, cell)).map(shared));
+        if self.group.is_some() && self.is_up() {
+            needs.extend(
+                self.cells_of_members(cx).into_iter().filter(|&cell| self.covers(cx, cell)).map(shared),
+            );
         }
         needs.retain(|need| cx.channels.in_service(need.cell));
         needs.sort();
         needs.dedup();
         needs
+    }
+
+    /// While the register may lack handsets, an emergency must assume members everywhere.
+    fn cells_of_members(&self, cx: &Cx) -> Vec<CellId> {
+        match cx.roster.address(self.terms.called) {
+            Some(_) if self.terms.priority == Priority::EMERGENCY && cx.roster.may_lack_handsets() => {
+                cx.cells().collect()
+            }
+            Some(group) => cx.roster.cells(group),
+            None => Vec::new(),
+        }
     }
 
     /// Gives back the channels that nobody is left to use, and asks for those that are missing.

@@ -1,10 +1,11 @@
 //! The end of a call, of its part in one cell, or of one user's part in it (14.5.1.3, 14.5.2.3).
 
-use clearway_air::sap::{Request, Withdrawal};
-use clearway_air::{CallId, CellId, Mni, Tsi};
+use clearway_air::sap::{Request, Urgency, Withdrawal};
+use clearway_air::{CallId, CellId, Mni, Ssi, Tsi};
 
 use super::Call;
 use super::state::CallEvent;
+use crate::cc::ownership::Ownership;
 use crate::cc::party::air::How;
 use crate::cc::party::ms::{Entry, Ms, MsEvent};
 use crate::cc::release::Release;
@@ -25,6 +26,9 @@ pub(in crate::cc) enum Reach {
 }
 
 impl Call {
+    /// Each USER-PRE-EMPTED costs the remaining users a slot of speech.
+    pub const MOST_NOTICES: usize = 8;
+
     /// Ends the call here and, unless this network only takes part in a running group call, everywhere.
     pub fn release(&mut self, cx: &mut Cx, release: Release) {
         let goes_on = !self.terms.is_individual() && self.is_up();
@@ -87,8 +91,20 @@ impl Call {
             self.air().release_ms(cx, ms, release);
         }
         self.close_bearers(cx, Some(cell), release);
-        for user in self.handsets().select(is_there) {
+        let mut users = self.handsets().select(is_there);
+        for &user in &users {
             self.forget(cx, user);
+        }
+        // Those who remain learn whom they have lost (SS-PPC 5.2.4.1).
+        if let Some(group) = self.group.filter(|_| release.preempted_by.is_some()) {
+            users.extend(cx.attached_in(group, cell).into_iter().map(|(_, tsi)| tsi));
+            users.sort();
+            users.dedup();
+            for user in users.into_iter().take(Self::MOST_NOTICES) {
+                // A whole cell's users are too many to steal speech for.
+                self.air().user_preempted(cx, user, How::ONCE.with_urgency(Urgency::Normal));
+                self.networks().tell_all(cx, None, &Flow::UserPreempted(user));
+            }
         }
         if let Some(endpoint) = &mut self.parties.endpoint {
             endpoint.lose_cell(cell);
@@ -125,51 +141,50 @@ impl Call {
             return self.release(cx, release);
         }
         self.forget(cx, user);
-        if user == self.terms.caller && self.phase() != Phase::Active && !self.pass_to_next_caller(cx) {
+        if self.ownership.is_shared() {
+            self.ownership.remove(user);
+        }
+        if user == self.terms.caller && self.phase() != Phase::Active && !self.pass_to_next_caller() {
             return self.end(cx, release, Reach::Everywhere);
         }
         self.sync_bearers(cx);
     }
 
     /// Makes the next one who has called the group the caller. Returns false if there is none.
-    fn pass_to_next_caller(&mut self, cx: &Cx) -> bool {
-        let timing = self.timing(cx);
-        let controls = self.networks().controls();
-        let Some(heir) = self.parties.handsets.iter_mut().find(|ms| controls && ms.awaits(Entry::Connect))
+    fn pass_to_next_caller(&mut self) -> bool {
+        let heir = self.handsets().iter().find(|ms| ms.awaits(Entry::Connect));
+        let Some((heir, demand)) =
+            heir.filter(|_| self.networks().controls()).map(|ms| (ms.user().tsi, ms.demand()))
         else {
             return false;
         };
-        self.terms.caller = heir.user().tsi;
-        self.terms.caller_first = heir.awaited().is_some_and(|invitation| invitation.demand.is_some());
-        heir.handle(MsEvent::Answered, timing);
+        self.terms.caller = heir;
+        self.terms.caller_first = demand.is_some();
+        self.ownership = Ownership::of(heir);
         true
     }
 
     /// Releases one user, and the call with it if it cannot go on without.
     pub(super) fn expel(&mut self, cx: &mut Cx, user: Tsi, release: Release) {
-        let Some(ms) = self.handsets().get(user).cloned() else { return };
+        let Some(ms) = self.handsets().get(user) else { return };
         if self.group.is_none() {
             return self.release(cx, release);
         }
-        if ms.awaited().is_none() {
-            self.air().tell(cx, ms.user(), release.pdu(self.id), How::repeated(1));
+        if ms.awaited().is_some() {
+            self.air().release_ms(cx, ms, release);
+        } else {
+            self.air().release_at(cx, ms, ms.user(), release);
         }
         self.leave(cx, user, release);
-        // Only now, since a call that ends with its caller's leaving withdraws all that it has queued.
-        if ms.awaited().is_some() {
-            self.air().release_ms(cx, &ms, release);
-        }
     }
 
     /// U-DISCONNECT. Only its owner ends a group call (14.5.2.7), and not under another's pre-emptive over.
     pub(super) fn disconnect(&mut self, cx: &mut Cx, user: User, release: Release) {
         let is_waiting = self.parties.handsets.enroll(user, cx.now).awaited().is_some();
-        let is_overruled =
-            self.floor.talker().is_some_and(|talker| talker.user != user.tsi && talker.rank.is_preemptive());
+        let is_overruled = self.floor.is_urgent_for_another(user.tsi)
+            || self.waiting_preemptor().is_some_and(|other| other.user != user.tsi);
         // A caller that has left in silence answers a stray PDU with "invalid call identifier".
-        let is_owner = self.for_caller.ownership
-            && user.tsi == self.terms.caller
-            && release.cause != Cause::INVALID_CALL_ID;
+        let is_owner = self.ownership.may_end(user.tsi) && release.cause != Cause::INVALID_CALL_ID;
         if self.group.is_none() || (is_owner && !is_waiting && !is_overruled) {
             self.end(cx, release, Reach::Everywhere);
         } else if release.cause == Cause::NON_OWNER_REQUEST {
@@ -181,8 +196,18 @@ impl Call {
 
     /// Rule V7: tells the users of a channel, or of the whole individual call, what is coming.
     pub fn warn(&self, cx: &mut Cx, place: Place, by: CallId) {
-        self.air().warn(cx, place);
+        self.air().warn(cx, place, None);
         cx.emit(Event::Warned { call: self.id, by, seconds: cx.settings.preemption.warning });
+    }
+
+    /// Rule V7 for a called user in `cell`, who will be taken from this call for call `by`.
+    pub fn warn_user(&self, cx: &mut Cx, user: Tsi, ssi: Ssi, cell: CellId, by: CallId) {
+        if let Some(channel) = self.channel_of(user, cell).filter(|_| self.is_up()) {
+            self.air().warn(cx, Place { cell, channel }, Some(ssi));
+            if self.group.is_none() {
+                cx.emit(Event::Warned { call: self.id, by, seconds: cx.settings.preemption.warning });
+            }
+        }
     }
 
     /// Rule V8: `user` is taken for call `by`. An individual call is cleared, and a group call goes on.
@@ -191,16 +216,14 @@ impl Call {
         if self.group.is_none() {
             return self.release(cx, Release::preempted(by));
         }
-        if user == self.terms.caller {
-            self.for_caller.ownership = false;
-        }
+        self.ownership.remove(user);
         self.leave(cx, user, Release::preempted(by));
     }
 
     /// USER-PRE-EMPTED, for those who remain in a group call, in all networks but `via`.
     pub fn tell_user_preempted(&self, cx: &mut Cx, user: Tsi, via: Option<Mni>) {
         if self.is_up() {
-            self.air().user_preempted(cx, user);
+            self.air().user_preempted(cx, user, How::ONCE);
             self.networks().tell_all(cx, via, &Flow::UserPreempted(user));
         }
     }

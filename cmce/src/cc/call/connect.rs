@@ -1,11 +1,13 @@
 //! Starts a call once it has its channels, and sends its handsets to them.
 
+use std::cmp::Reverse;
+
 use clearway_air::sap::Outcome;
-use clearway_air::{CellId, Channel, Mni, SlotTime, Tsi};
+use clearway_air::{CellId, Mni, SlotTime, Tsi};
 
 use super::Call;
-use super::state::CallEvent;
-use crate::cc::bearers::Announcement;
+use super::state::{CallEvent, CallState};
+use crate::cc::bearers::Search;
 use crate::cc::floor::{Floor, FloorEvent, WhenBusy};
 use crate::cc::party::air::{Extras, How};
 use crate::cc::party::ms::{Entry, Invitation, Ms, MsEvent};
@@ -36,11 +38,12 @@ impl Call {
 
     /// Whether [`Call::start_if_admitted`] or [`Call::serve`] would find something to do.
     pub fn can_advance(&self, cx: &Cx) -> bool {
-        if self.phase() == Phase::Admitting {
-            return self.bearers.is_complete(cx.channels);
+        if !self.is_up() {
+            return self.phase() == Phase::Admitting && self.bearers.is_complete(cx.channels);
         }
-        self.is_up()
-            && (self.bearers.can_open(cx.channels) || self.handsets().iter().any(|ms| self.can_enter(ms)))
+        self.bearers.can_open(cx.channels)
+            || self.handsets().iter().any(|ms| self.can_enter(ms))
+            || self.bearers.held().iter().any(|bearer| self.is_announcement_due(cx, bearer))
     }
 
     /// Leaves `Admitting` if the call has its channels, and their former users have been released.
@@ -112,25 +115,27 @@ impl Call {
         }
     }
 
-    /// Opens the bearers that are clear, and sends everyone who waits to them: the caller first, or
-    /// it would join its own call as a listener (14.5.2.1.2). Admission has had its turn, so those
+    /// Opens the bearers that are clear, and sends everyone who waits to them: the callers first, or
+    /// they would join their own call as listeners (14.5.2.1.2). Admission has had its turn, so those
     /// who still have no channel are told that they are queued. It is harmless to call at any time.
     ///
-    /// Returns the cells whose members are now to be sought in other calls (rule V8).
-    pub fn serve(&mut self, cx: &mut Cx) -> Vec<CellId> {
-        let mut announced = Vec::new();
+    /// Returns the searches for the group's members that are due (rule V8).
+    pub fn serve(&mut self, cx: &mut Cx) -> Vec<(CellId, Search)> {
+        let mut searches = Vec::new();
         if self.is_up() {
             self.bearers.open_cleared(cx.channels, cx.now);
             self.program(cx);
-            for user in self.handsets().select(|ms| self.can_enter(ms)) {
+            let mut entering = self.handsets().select(|ms| self.can_enter(ms));
+            entering.sort_by_key(|&user| {
+                Reverse(self.handsets().get(user).and_then(Ms::demand).map(|demand| demand.rank))
+            });
+            for &user in &entering {
                 self.make_awaited_demand(cx, user);
+            }
+            for user in entering {
                 self.connect_ms(cx, user);
             }
-            // One whose demand was answered only by a later one's turn.
-            for user in self.handsets().select(|ms| self.can_enter(ms)) {
-                self.connect_ms(cx, user);
-            }
-            announced = self.announce(cx);
+            searches = self.announce(cx);
             if self.handsets().get(self.terms.caller).is_none() {
                 self.report_connection(cx, None);
             }
@@ -138,7 +143,7 @@ impl Call {
         if self.bearers.is_waiting() {
             self.tell_queued(cx, Tell::ThoseUntold);
         }
-        announced
+        searches
     }
 
     fn can_enter(&self, ms: &Ms) -> bool {
@@ -154,7 +159,8 @@ impl Call {
             return;
         };
         self.parties.handsets.handle(user, MsEvent::Ask, self.timing(cx));
-        self.demand(cx, talker, if entry == Entry::Connect { WhenBusy::Refuse } else { WhenBusy::Queue });
+        let when_busy = if entry == Entry::Connect { WhenBusy::for_setup(talker) } else { WhenBusy::Queue };
+        self.demand(cx, talker, when_busy);
     }
 
     /// Sends one handset its entry, such as D-CONNECT.
@@ -177,52 +183,11 @@ impl Call {
         }
     }
 
-    /// Only the call's own caller owns it, and is given its notification, once.
+    /// Only the call's own caller is given its notification, once.
     pub(super) fn extras_for(&mut self, user: Tsi) -> Extras {
-        if user == self.terms.caller {
-            Extras { notification: self.for_caller.notification.take(), ..self.for_caller }
-        } else {
-            Extras { modified: self.for_caller.modified, ..Extras::default() }
-        }
-    }
-
-    /// Sends the group a D-SETUP for each bearer that has just opened, if the area lets it. Returns
-    /// their cells, and those in which the call's priority has risen since.
-    fn announce(&mut self, cx: &mut Cx) -> Vec<CellId> {
-        let mut cells = Vec::new();
-        let priority = self.terms.priority;
-        for index in 0..self.bearers.held().len() {
-            let bearer = self.bearers.held()[index];
-            let at = match bearer.announced {
-                Some(last) if last.priority < priority => last.at,
-                None if self.group.is_some() && bearer.is_open() && self.covers(cx, bearer.place.cell) => {
-                    self.air().announce(cx, &bearer, Channel::MCCH, How::REPEATED);
-                    cx.now
-                }
-                _ => continue,
-            };
-            self.bearers.announce(index, Announcement { at, priority });
-            cells.push(bearer.place.cell);
-        }
-        cells
-    }
-
-    /// Late entry: repeats the D-SETUPs that are older than `age` slots. Not in hang time, where
-    /// they keep some handsets from asking for the floor (M49), unless an endpoint keeps the call up.
-    pub(super) fn late_entry(&mut self, cx: &mut Cx, age: u64) {
-        if self.floor.talker().is_none() && !self.is_kept_by_endpoint() {
-            return;
-        }
-        for index in 0..self.bearers.held().len() {
-            let bearer = self.bearers.held()[index];
-            let Some(last) = bearer.announced.filter(|last| cx.now.since(last.at) >= age) else { continue };
-            // A big cell's calls must not fill its control channel: three frames for each.
-            let crowding = 3 * SlotTime::FRAME * cx.channels.held(bearer.place.cell).count() as u64;
-            if cx.now.since(last.at) >= crowding && self.covers(cx, bearer.place.cell) {
-                self.air().announce_again(cx, &bearer);
-                self.bearers.announce(index, Announcement { at: cx.now, ..last });
-            }
-        }
+        let notification = self.for_caller.notification.take_if(|_| user == self.terms.caller);
+        let ownership = self.group.is_some() && self.ownership.includes(user);
+        Extras { notification, ownership, ..self.for_caller }
     }
 
     /// Whether an endpoint has started the call, which then lasts until that one ends it.
@@ -237,7 +202,8 @@ impl Call {
             self.handsets().get(caller).filter(|ms| is_slow && !ms.is_identified()).map(Ms::user)
         {
             let extras = self.extras_for(caller);
-            self.air().proceeding(cx, user, None, extras);
+            let is_queued = matches!(self.machine.state(), CallState::Paging { is_warned: true, .. });
+            self.air().proceeding(cx, user, is_queued.then_some(CallStatus::QUEUED), extras);
         }
     }
 
@@ -267,7 +233,7 @@ impl Call {
             self.parties.handsets.handle(tsi, MsEvent::ToldQueued, self.timing(cx));
         }
         self.reassured = cx.now;
-        if self.phase() == Phase::Admitting {
+        if self.phase() == Phase::Admitting || self.waiting_preemptor().is_some() {
             self.networks().tell_all(cx, None, &Flow::Queued);
         }
     }

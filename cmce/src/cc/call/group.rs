@@ -1,7 +1,7 @@
-//! What only a group call does (14.5.2): take further callers, reach its members in other calls and
-//! outside its area, and poll them.
+//! What only a group call does (14.5.2): take in its callers, reach its important users outside its
+//! area, and poll its members.
 
-use clearway_air::{Channel, Location, Mni, Priority, Tsi};
+use clearway_air::{Channel, Location, Mni, Tsi};
 
 use super::Call;
 use super::poll::Poll;
@@ -10,7 +10,6 @@ use crate::cc::party::air::How;
 use crate::cc::party::ms::{Entry, Invitation};
 use crate::cc::user::User;
 use crate::context::Cx;
-use crate::events::{Event, Phase};
 use crate::pdu::DInfo;
 use crate::peer::Flow;
 use crate::policy::admission::Place;
@@ -18,50 +17,12 @@ use crate::policy::area::Overlap;
 use crate::terms::{Talker, Terms};
 
 impl Call {
-    /// Lets a further caller, who has chosen `area`, into the call. A pre-emptive one takes the
-    /// floor (rule V9).
+    /// Takes in a caller of the group, who has chosen `area`. It asks for the floor when it has a channel.
     pub fn join(&mut self, cx: &mut Cx, user: User, asked: &Terms, area: u8) {
-        let is_first = user.tsi == self.terms.caller && self.phase() != Phase::Active;
         let talker = Talker::setting_up(user.tsi, asked.priority, asked.service.encrypted);
-        let demand = (asked.caller_first && !is_first).then_some(talker);
+        let demand = asked.caller_first.then_some(talker);
         self.invite(cx, user, Invitation { demand, area, ..Invitation::new(Entry::Connect) });
         self.sync_bearers(cx);
-    }
-
-    /// Gives the call a higher priority, which `by` has asked for (rule V9). Its caller no longer
-    /// owns a call that has become another's pre-emptive call.
-    pub fn raise(&mut self, cx: &mut Cx, priority: Priority, by: Option<Tsi>) {
-        if priority <= self.terms.priority {
-            return;
-        }
-        self.terms.priority = priority;
-        if priority.is_preemptive() && by != Some(self.terms.caller) {
-            self.for_caller.ownership = false;
-        }
-        self.bearers.reprioritize(cx.channels, priority);
-        cx.emit(Event::PriorityRaised { call: self.id, priority });
-        self.send_terms(cx);
-    }
-
-    /// Frees the call of its area, so that an emergency is heard by all (rule V9).
-    pub fn drop_area(&mut self, cx: &mut Cx) {
-        if self.terms.area.take().is_some() {
-            self.sync_bearers(cx);
-            self.send_terms(cx);
-            self.extend_to_networks(cx);
-        }
-    }
-
-    /// Offers the call on other calls' `channels`, and takes in the members who are there (C25).
-    pub fn fetch(&mut self, cx: &mut Cx, members: &[User], channels: &[Channel]) {
-        for user in members {
-            self.parties.handsets.enroll(*user, cx.now);
-        }
-        if let Some(bearer) = members.first().and_then(|&user| self.bearers.open_for(user)) {
-            for &channel in channels {
-                self.air().announce(cx, bearer, channel, How::REPEATED);
-            }
-        }
     }
 
     /// Those who may take part from outside the area get no group D-SETUP, so each gets its own.

@@ -1,11 +1,15 @@
 //! What a call remembers for the operator: the decisions on it, and how long they took.
 
-use clearway_air::{CallId, SlotTime};
+use std::collections::BTreeSet;
+
+use clearway_air::{CallId, SlotTime, Tsi};
 
 use crate::events::{Event, Explanation};
 
 /// A call that waits long in a busy cell keeps its first decisions and its last.
 const MOST_DECISIONS: usize = 16;
+/// Any further user raises the alarm with each of its emergency demands.
+const MOST_ALARMED: usize = 64;
 
 #[derive(Debug)]
 pub(super) struct History {
@@ -14,11 +18,19 @@ pub(super) struct History {
     cleared_at: Option<SlotTime>,
     decisions: Vec<Explanation>,
     connection_reported: bool,
+    /// The users for whom it has raised an alarm.
+    alarmed: BTreeSet<Tsi>,
 }
 
 impl History {
     pub fn new(requested_at: SlotTime) -> Self {
-        Self { requested_at, cleared_at: None, decisions: Vec::new(), connection_reported: false }
+        Self {
+            requested_at,
+            cleared_at: None,
+            decisions: Vec::new(),
+            connection_reported: false,
+            alarmed: BTreeSet::new(),
+        }
     }
 
     pub fn requested_at(&self) -> SlotTime {
@@ -32,6 +44,16 @@ impl History {
 
     pub fn cleared(&mut self, slot: SlotTime) {
         self.cleared_at.get_or_insert(slot);
+    }
+
+    pub fn alarmed(&mut self, user: Tsi) {
+        if self.alarmed.len() < MOST_ALARMED {
+            self.alarmed.insert(user);
+        }
+    }
+
+    pub fn has_alarmed(&self, user: Tsi) -> bool {
+        self.alarmed.contains(&user)
     }
 
     /// The event for the call's connection, the first time. `slot` had the caller's D-CONNECT.

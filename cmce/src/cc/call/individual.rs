@@ -1,10 +1,11 @@
 //! Offering an individual call to its called party, alerting and answering (14.5.1.1).
 
 use clearway_air::sap::Outcome;
-use clearway_air::{CallId, Channel, Mni};
+use clearway_air::{CallId, Mni, Tsi};
 
 use super::Call;
-use super::state::{CallEvent, Occupation};
+use super::state::{CallEvent, CallState, Paging};
+use crate::cc::party::air::How;
 use crate::cc::party::endpoint::EndpointParty;
 use crate::cc::party::ms::{Entry, Invitation, Ms};
 use crate::cc::party::network::bind;
@@ -13,6 +14,7 @@ use crate::cc::user::User;
 use crate::context::Cx;
 use crate::endpoint::EndpointId;
 use crate::events::Phase;
+use crate::outbox::Step;
 use crate::pdu::{BasicService, Cause, Communication};
 use crate::peer::Flow;
 use crate::policy::admission::Place;
@@ -20,17 +22,42 @@ use crate::policy::area::Overlap;
 use crate::terms::Offer;
 
 impl Call {
-    /// Pages the called user on the channel that it is thought to be on, and in the other cells of
-    /// its location area.
-    pub fn offer_to_ms(&mut self, cx: &mut Cx, called: User, occupation: Occupation) {
-        let mut cells = cx.roster.location_area(called.place.cell);
-        cells.retain(|&cell| cx.channels.in_service(cell) && self.admits(cx, called.tsi, cell));
-        self.machine.handle(CallEvent::Page { pages: cells.len(), called: occupation }, self.timing(cx));
+    /// Pages the called user at `places`. It is taken from call `displaces` if this one starts.
+    pub fn offer_to_ms(
+        &mut self,
+        cx: &mut Cx,
+        called: User,
+        paging: Paging,
+        displaces: Option<CallId>,
+        places: &[Place],
+    ) {
+        self.machine.handle(CallEvent::Page(paging), self.timing(cx));
+        self.displaces = displaces;
         self.retain(cx, called.tsi, None);
         self.invite(cx, called, Invitation::new(Entry::ConnectAck));
-        for cell in cells {
-            let channel = if cell == called.place.cell { called.place.channel } else { Channel::MCCH };
-            self.air().page(cx, User { place: Place { cell, channel }, ..called });
+        let mut last_cell = None;
+        for &place in places {
+            // A handset's link in one cell takes one acknowledged message at a time.
+            let is_first_in_cell = last_cell.replace(place.cell) != Some(place.cell);
+            let is_acknowledged = is_first_in_cell || !paging.is_repeated();
+            let how = if is_acknowledged { How::acknowledged(Step::Page) } else { How::ONCE };
+            self.air().page(cx, User { place, ..called }, how);
+        }
+        if places.is_empty() {
+            self.networks().tell_all(cx, None, &Flow::Queued);
+        }
+    }
+
+    pub fn is_page_due(&self, cx: &Cx) -> bool {
+        matches!(*self.machine.state(), CallState::Paging { paging, next, .. } if paging.is_repeated() && cx.now >= next)
+    }
+
+    pub fn page_again(&mut self, cx: &mut Cx, places: &[Place]) {
+        let Some(called) = self.handsets().get(self.terms.called).map(Ms::user) else { return };
+        if self.machine.handle(CallEvent::PagedAgain, self.timing(cx)) {
+            for &place in places {
+                self.air().page(cx, User { place, ..called }, How::ONCE);
+            }
         }
     }
 
@@ -68,19 +95,25 @@ impl Call {
         let event =
             if outcome == Outcome::Failed { CallEvent::PageFailed } else { CallEvent::PageAcknowledged };
         if self.machine.handle(event, self.timing(cx))
-            && let Some(cause) = self.machine.expired(cx.now)
+            && let Some(release) = self.machine.expired(cx.now)
         {
-            self.release(cx, Release::because(cause));
+            self.release(cx, release);
         }
     }
 
-    /// The call that the called user will be taken from if it answers (rule V8).
+    /// The call that the called user will be taken from when this one starts (rule V8).
     pub fn displaces(&self) -> Option<CallId> {
-        self.machine.displaces()
+        self.displaces
     }
 
-    pub fn called_user_is_free(&mut self, cx: &Cx) {
-        self.machine.handle(CallEvent::CalledUserFree, self.timing(cx));
+    pub fn will_displace(&mut self, call: Option<CallId>) {
+        self.displaces = call;
+    }
+
+    /// The called user and its old call, once this call has its channels and so cannot fail (rule V4).
+    pub fn take_displaced(&mut self) -> Option<(Tsi, CallId)> {
+        let is_up = self.is_up();
+        self.displaces.take_if(|_| is_up).map(|old| (self.terms.called, old))
     }
 
     /// The caller asked for `service`, and must be told if it gets another (14.5.1.1.2).

@@ -1,14 +1,13 @@
 //! A call's dealings with the other networks that take part in it.
 
-use clearway_air::{Location, Mni, Tsi};
+use clearway_air::{Location, Mni, Priority, Tsi};
 
 use super::Call;
 use super::clear::Reach;
 use super::connect::Tell;
 use super::state::{CallEvent, CallState};
 use crate::cc::floor::WhenBusy;
-use crate::cc::party::Party;
-use crate::cc::party::ms::{Entry, Invitation};
+use crate::cc::ownership::Ownership;
 use crate::cc::party::network::{Networks, bind};
 use crate::cc::release::Release;
 use crate::context::Cx;
@@ -16,7 +15,7 @@ use crate::events::{AreaFlow, Event, Phase};
 use crate::pdu::{Cause, Grant};
 use crate::peer::{Flow, Stage};
 use crate::policy::area::{Failure, Overlap, Selection};
-use crate::terms::{CallRef, Ending, Side, Talker, Terms};
+use crate::terms::{CallRef, Side, Talker, Terms};
 
 impl Call {
     /// How a linked network lies towards the call's area.
@@ -43,7 +42,9 @@ impl Call {
 
     /// A user of `network` has called the group, and will ask for the floor with these terms.
     pub fn join_from(&mut self, cx: &mut Cx, network: Mni, asked: &Terms) {
-        self.parties.networks.expect_demand(asked.caller, asked.priority);
+        if asked.caller_first {
+            self.parties.networks.expect_demand(asked.caller, asked.priority);
+        }
         if !self.networks().contains(network) {
             self.add_network(cx, network, None);
         }
@@ -120,20 +121,25 @@ impl Call {
         }
     }
 
-    /// The group's home has answered our request with its call. Our caller may have found the group
-    /// in a call already, and then only joins it.
+    /// The group's home has a call: the one that we asked for, or one that our caller only joins.
     pub fn adopt(&mut self, cx: &mut Cx, reference: CallRef, terms: &Terms, stage: Stage) {
-        let ours = std::mem::replace(&mut self.terms, terms.clone());
-        self.parties.networks = Networks::participating(reference, reference.network, cx.now);
-        let only_joins = ours.caller != terms.caller || stage != Stage::Prepare;
-        if let Some(ms) =
-            self.handsets().get(ours.caller).filter(|ms| only_joins && ms.awaits(Entry::Connect))
-        {
-            let talker = Talker::setting_up(ours.caller, ours.priority, ours.service.encrypted);
-            let area = ms.awaited().map_or(0, |invitation| invitation.area);
-            let demand = ours.caller_first.then_some(talker);
-            self.invite(cx, ms.user(), Invitation { demand, area, ..Invitation::new(Entry::Connect) });
+        if let Some(home) = self.parties.networks.take_home_to_ask(|_| true) {
+            self.ask_home(cx, home);
         }
+        self.parties.networks = Networks::participating(reference, reference.network, cx.now);
+        if self.is_up() {
+            // We have been standing in. The home takes our terms over when it has our request.
+            self.parties.networks.rejoining(None, false);
+            self.machine.handle(CallEvent::Renew, self.timing(cx));
+            return;
+        }
+        if self.terms.priority == Priority::EMERGENCY {
+            self.ownership.share_with(terms.caller);
+        } else {
+            self.ownership = Ownership::of(terms.caller);
+        }
+        self.for_caller.has_taken_over = stage != Stage::Prepare;
+        self.terms = terms.clone();
     }
 
     /// Follows the controlling network to `stage`.
@@ -145,9 +151,17 @@ impl Call {
                 self.drop_area(cx);
             }
         }
-        self.raise(cx, terms.priority, None);
+        if self.group.is_some() && self.yields_to(terms) {
+            self.remake(cx, terms);
+        }
+        self.raise(cx, terms.priority);
+        let is_rejoining = self.networks().controllers_talker().is_some();
         let is_unprepared = self.phase() == Phase::Remote && self.bearers.held().is_empty();
         match stage {
+            Stage::Prepare if is_rejoining => {
+                self.networks().tell_all(cx, None, &Flow::Ready(self.terms.offer()))
+            }
+            Stage::Active { .. } if is_rejoining => self.rejoin(cx, talker),
             Stage::Prepare if is_unprepared && !self.terms.is_individual() => {
                 // Action 2222: the call goes no further unless its caller is inside the area.
                 let caller = self.handsets().get(self.terms.caller).map(|caller| caller.user());
@@ -196,6 +210,8 @@ impl Call {
                 self.machine.handle(CallEvent::AwaitNetwork, self.timing(cx));
                 self.tell_queued(cx, Tell::All);
             }
+            // A pre-emptive caller in another network still waits for a channel.
+            Flow::Queued if controls => self.restart_hang_time(cx),
             Flow::Retention { side, crv } => {
                 if let Some(side) = Side::from_number(side) {
                     self.set_crv(cx, side, crv);
@@ -209,11 +225,17 @@ impl Call {
                 self.area_failed(cx, failure, Some(from).filter(|_| !controls));
             }
             Flow::Polled(user) if controls => self.polled(cx, user),
-            Flow::Demand { talker, may_queue } if controls => self.remote_demand(cx, talker, may_queue),
+            Flow::Demand { talker, may_queue } if controls => self.remote_demand(cx, from, talker, may_queue),
             Flow::Answer { user, queued } if !controls => {
+                if !queued {
+                    self.floor.withdraw(user);
+                }
                 self.answer(cx, user, if queued { Grant::Queued } else { Grant::NotGranted });
             }
             Flow::Cease(user, ending) if controls => self.cease(cx, user, ending),
+            Flow::Floor(talker, _) if self.networks().controllers_talker().is_some() => {
+                self.follow_floor_after_rejoining(cx, talker);
+            }
             Flow::Floor(talker, ending) if !controls && self.phase() == Phase::Active => {
                 self.show_floor(cx, talker, ending);
             }
@@ -222,29 +244,60 @@ impl Call {
             Flow::UserPreempted(user) => self.tell_user_preempted(cx, user, Some(from)),
             Flow::Release { cause, notification, all } => {
                 let release = Release { notification, from: Some(from), ..Release::because(cause) };
-                self.lose_network(
-                    cx,
-                    from,
-                    release,
-                    if all { Reach::Everywhere } else { Reach::ThisNetwork },
-                );
+                self.released_by(cx, from, release, if all { Reach::Everywhere } else { Reach::ThisNetwork });
             }
             _ => {}
         }
     }
 
-    /// A demand that may not queue is that of a set-up, and has the priority that was applied to it.
-    fn remote_demand(&mut self, cx: &mut Cx, talker: Talker, may_queue: bool) {
-        let applied = self.parties.networks.take_expected_demand(talker.user);
-        if may_queue {
-            return self.demand(cx, talker, WhenBusy::Queue);
+    /// The demand of a set-up has the priority that the group's definition has made of it.
+    fn remote_demand(&mut self, cx: &mut Cx, from: Mni, talker: Talker, may_queue: bool) {
+        if talker.rank == Priority::EMERGENCY {
+            self.escalate(cx, talker.user, from);
         }
-        let ranked = applied.map(|priority| Talker::setting_up(talker.user, priority, talker.encrypted));
-        self.demand(cx, ranked.unwrap_or(talker), WhenBusy::Refuse);
+        match self
+            .parties
+            .networks
+            .take_expected_demand(talker.user)
+            .filter(|_| talker.rank != Priority::EMERGENCY)
+        {
+            Some(priority) => {
+                let talker = Talker::setting_up(talker.user, priority, talker.encrypted);
+                self.demand(cx, talker, WhenBusy::for_setup(talker));
+            }
+            None => self.demand(cx, talker, if may_queue { WhenBusy::Queue } else { WhenBusy::Refuse }),
+        }
+    }
+
+    /// `network` has ended its part. That may have crossed a pre-emptive request, which must not end with it.
+    fn released_by(&mut self, cx: &mut Cx, network: Mni, release: Release, reach: Reach) {
+        let is_homes_call = self.group.is_some() && self.networks().reference().network == network;
+        let has_crossed = self.waiting_preemptor().is_some() && release.notification.is_none();
+        if is_homes_call && has_crossed {
+            self.stand_in(cx);
+        } else if reach == Reach::Everywhere && self.is_up() && !self.may_be_ended_by(network) {
+            self.drop_network(cx, network, release, Reach::ThisNetwork);
+            self.extend_to_networks(cx);
+        } else {
+            self.drop_network(cx, network, release, reach);
+        }
+    }
+
+    fn may_be_ended_by(&self, network: Mni) -> bool {
+        self.group.is_none() || (self.networks().may_end(network) && self.waiting_preemptor().is_none())
+    }
+
+    /// The link to `network` is down.
+    pub fn lose_network(&mut self, cx: &mut Cx, network: Mni) {
+        if self.group.is_some() && !self.networks().controls() && self.is_urgent_here() {
+            self.stand_in(cx);
+        } else {
+            self.drop_network(cx, network, Release::because(Cause::UNREACHABLE), Reach::ThisNetwork);
+        }
     }
 
     /// Another network is out of the call. A running group call that we control goes on without it.
-    pub fn lose_network(&mut self, cx: &mut Cx, network: Mni, release: Release, reach: Reach) {
+    fn drop_network(&mut self, cx: &mut Cx, network: Mni, release: Release, reach: Reach) {
         if reach == Reach::Everywhere || !self.networks().controls() || self.group.is_none() || !self.is_up()
         {
             return self.end(cx, release, Reach::Everywhere);
@@ -252,16 +305,8 @@ impl Call {
         self.parties.networks.remove(network);
         self.program(cx);
         // Its users cannot be told from those of other networks: they fall silent and time out.
-        if !self.networks().is_empty() {
-            return;
-        }
-        for user in self.floor.users() {
-            if matches!(self.parties.of(user), Party::Network) {
-                self.cease(cx, user, Ending::Stopped);
-            }
-        }
-        if self.bearers.held().is_empty() && !self.bearers.is_waiting() {
-            self.release(cx, Release::because(Cause::NETWORK_REQUEST));
+        if self.networks().is_empty() {
+            self.drop_remote_talkers(cx);
         }
     }
 }

@@ -8,15 +8,19 @@
 //! | `individual`, `group` | offering the call and answering it, joining it, and the poll |
 //! | `channels` | asking for channels, and programming the cells and the media switch |
 //! | `connect` | starting the call, and sending handsets to their channels |
+//! | `announce` | offering a group call to its members, for as long as it lasts |
 //! | `talk` | the floor |
+//! | `takeover` | what a pre-emptive request does to a running call |
 //! | `uplink` | what a handset in the call may send, and restoration |
-//! | `linked` | the other networks' flows |
+//! | `linked`, `fallback` | the other networks' flows, and going on without them |
 //! | `clear` | releasing a call, a cell or one user |
 //! | `supervise` | deadlines |
 
+mod announce;
 mod channels;
 mod clear;
 mod connect;
+mod fallback;
 mod group;
 mod history;
 mod individual;
@@ -24,6 +28,7 @@ mod linked;
 mod poll;
 mod state;
 mod supervise;
+mod takeover;
 mod talk;
 mod uplink;
 
@@ -32,9 +37,10 @@ use clearway_air::{CallId, CellId, Channel, Crv, Mni, Priority, SlotTime, Ssi, T
 pub(super) use self::clear::Reach;
 use self::history::History;
 use self::state::CallMachine;
-pub(super) use self::state::Occupation;
+pub(super) use self::state::Paging;
 use super::bearers::Bearers;
 use super::floor::Floor;
+use super::ownership::Ownership;
 use super::party::Parties;
 use super::party::air::{Air, Extras};
 use super::party::endpoint::EndpointParty;
@@ -42,7 +48,7 @@ use super::party::handsets::Handsets;
 use super::party::network::Networks;
 use super::timers::{INDIVIDUAL_PAUSE, Timing};
 use crate::context::Cx;
-use crate::events::{Alarm, CallView, Event, Explanation, Phase};
+use crate::events::{CallView, Event, Explanation, Phase};
 use crate::peer::Flow;
 use crate::policy::priority;
 use crate::resources::ChannelPool;
@@ -54,6 +60,8 @@ pub(super) enum Control {
     Here,
     /// A foreign group's home, which has not answered yet.
     AskedOf(Mni),
+    /// This one, for a foreign group whose home cannot be reached.
+    StandingIn(Mni),
     /// The network that has named it so.
     Remote(CallRef),
 }
@@ -79,7 +87,10 @@ pub(super) struct Call {
     parties: Parties,
     bearers: Bearers,
     floor: Floor,
+    ownership: Ownership,
     for_caller: Extras,
+    /// The call that the called user will be taken from when this one starts (rule V8).
+    displaces: Option<CallId>,
     /// When those who wait for a channel were last told so.
     reassured: SlotTime,
     history: History,
@@ -87,12 +98,16 @@ pub(super) struct Call {
 
 fn timing(cx: &Cx, terms: &Terms) -> Timing {
     let settings = cx.settings;
-    Timing {
-        now: cx.now,
-        queue: settings.queue_timeout + settings.preemption.warning,
-        hang: settings.hang_time.max(if terms.is_individual() { INDIVIDUAL_PAUSE } else { 0.0 }),
-        silence: settings.talker_timeout,
+    let mut hang = settings.hang_time;
+    if terms.is_individual() {
+        hang = hang.max(INDIVIDUAL_PAUSE);
     }
+    // One whose emergency demand has raised an ordinary call has had its say.
+    if terms.requested == Priority::EMERGENCY {
+        hang = hang.max(settings.emergency_hang_time);
+    }
+    let queue = settings.queue_timeout + settings.preemption.warning;
+    Timing { now: cx.now, queue, hang, silence: settings.talker_timeout, limit: None }
 }
 
 impl Call {
@@ -103,18 +118,21 @@ impl Call {
         let networks = match control {
             Control::Here => Networks::controlling(own, cx.now),
             Control::AskedOf(home) => Networks::participating(own, home, cx.now),
+            Control::StandingIn(home) => Networks::standing_in(own, home, cx.now),
             Control::Remote(reference) => Networks::participating(reference, reference.network, cx.now),
         };
         let timing = timing(cx, &terms);
-        let call = Self {
+        let mut call = Self {
             id,
+            ownership: Ownership::of(terms.caller),
             terms,
             group,
             machine: CallMachine::new(id, timing),
             parties: Parties { handsets: Handsets::new(id), networks, endpoint },
             bearers: Bearers::new(id),
             floor: Floor::new(id, timing),
-            for_caller: Extras { ownership: group.is_some(), ..Extras::default() },
+            for_caller: Extras::default(),
+            displaces: None,
             reassured: cx.now,
             history: History::new(requested_at),
         };
@@ -124,7 +142,8 @@ impl Call {
     }
 
     fn timing(&self, cx: &Cx) -> Timing {
-        timing(cx, &self.terms)
+        let is_ours_to_limit = self.networks().controls() && !self.is_kept_by_endpoint();
+        Timing { limit: cx.settings.call_timeout.filter(|_| is_ours_to_limit), ..timing(cx, &self.terms) }
     }
 
     fn air(&self) -> Air<'_> {
@@ -184,6 +203,22 @@ impl Call {
         self.phase() != Phase::Active || self.terms.duplex || self.floor.talker().is_some()
     }
 
+    /// Whether nobody has spoken for the ordinary hang time, and nobody is about to (rule V5).
+    pub fn is_abandoned(&self, cx: &Cx) -> bool {
+        let is_wanted = self.floor.queued().next().is_some() || self.waiting_preemptor().is_some();
+        !self.is_talking() && cx.has_passed(cx.settings.hang_time, self.floor.since()) && !is_wanted
+    }
+
+    /// Whether `user` talks in this call or waits to be connected to it, and so listens to no other.
+    pub fn is_surely_with(&self, user: Tsi) -> bool {
+        self.floor.is_held_by(user) || self.handsets().get(user).is_some_and(|ms| ms.awaited().is_some())
+    }
+
+    /// Whether `user` would go to another call without a U-DISCONNECT (14.5.2.3.1).
+    pub fn is_left_in_silence(&self, user: Tsi) -> bool {
+        self.group.is_some() && self.handsets().get(user).is_none_or(|ms| ms.awaited().is_none())
+    }
+
     /// Where a handset in this call listens in `cell`, as far as is known.
     pub fn channel_of(&self, user: Tsi, cell: CellId) -> Option<Channel> {
         let own = self.handsets().get(user).map(|ms| ms.user().place).filter(|place| place.cell == cell);
@@ -199,12 +234,6 @@ impl Call {
     /// Whether the area lets `user` take part from `cell`.
     pub fn admits(&self, cx: &Cx, user: Tsi, cell: CellId) -> bool {
         self.terms.area.as_ref().is_none_or(|area| area.admits(user, cx.home(), cx.site(cell)))
-    }
-
-    pub fn alarm_if_emergency(&self, cx: &mut Cx, user: Tsi, priority: Priority) {
-        if priority == Priority::EMERGENCY {
-            cx.emit(Event::Alarm { alarm: Alarm::EmergencyCall, user, call: Some(self.id) });
-        }
     }
 
     /// Applies a party's retention value: the one it asks for, or its default. In a group call only

@@ -14,35 +14,56 @@
 use clearway_air::{CallId, SlotTime};
 
 use super::poll::Poll;
-use crate::cc::timers::{PAGING, PAGING_THE_BUSY, REMOTE_ANSWER, REMOTE_PROGRESS, RINGING, Timing};
+use crate::cc::release::Release;
+use crate::cc::timers::{PAGE_AGAIN, PAGING, REMOTE_ANSWER, REMOTE_PROGRESS, RINGING, Timing};
 use crate::events::Phase;
 use crate::pdu::Cause;
 
-/// What is known of a called user when it is paged.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(in crate::cc) enum Occupation {
-    Idle,
-    /// It is probably listening to a group, and answers only if it has left that call.
-    SeemsBusy,
-    /// It will be taken from this call if it answers (rule V8).
-    Preemptable(CallId),
+/// How a called user is paged.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(in crate::cc) struct Paging {
+    /// The pages that may still be acknowledged; `None` if they are repeated until the deadline.
+    open: Option<usize>,
+    /// Seconds before the first page, for which the user is warned (rule V7), and for its answer.
+    warning: f64,
+    patience: f64,
+    /// What the caller is told if there is no answer.
+    failure: Release,
+}
+
+impl Paging {
+    pub fn once(pages: usize, patience: f64, failure: Release) -> Self {
+        Self { open: Some(pages), warning: 0.0, patience, failure }
+    }
+
+    pub fn repeatedly(patience: f64, failure: Release) -> Self {
+        Self { open: None, warning: 0.0, patience, failure }
+    }
+
+    pub fn after_warning(self, warning: f64) -> Self {
+        Self { warning, ..self }
+    }
+
+    pub fn is_repeated(self) -> bool {
+        self.open.is_none()
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum CallState {
     Remote,
-    /// `pages` may still be acknowledged.
+    /// `next` is when the called user is paged again. It has not been yet while it `is_warned`.
     Paging {
-        pages: usize,
-        called: Occupation,
+        paging: Paging,
+        next: SlotTime,
+        is_warned: bool,
     },
-    Ringing {
-        called: Occupation,
-    },
+    Ringing,
     /// It waits for its channels, or for their former users to be released.
     Admitting,
     Polling(Poll),
-    /// `answers` is the number of members who answered the poll, if there was one.
+    /// `answers` is the number of members who answered the poll, if there was one. The deadline is
+    /// the call's time limit.
     Active {
         since: SlotTime,
         answers: Option<u8>,
@@ -52,14 +73,10 @@ pub(super) enum CallState {
 
 #[derive(Debug, Clone)]
 pub(super) enum CallEvent {
-    Page {
-        pages: usize,
-        called: Occupation,
-    },
+    Page(Paging),
+    PagedAgain,
     PageAcknowledged,
     PageFailed,
-    /// The called user has left its other call by itself.
-    CalledUserFree,
     Alerted,
     /// Another network has said that it is queued, or is told that we are ready.
     AwaitNetwork,
@@ -68,6 +85,8 @@ pub(super) enum CallEvent {
     Start {
         answers: Option<u8>,
     },
+    /// It has become another caller's call, so its time limit starts afresh.
+    Renew,
     End,
 }
 
@@ -88,27 +107,28 @@ impl CallMachine {
         use {CallEvent as Event, CallState as State};
         let after = |seconds| Some(timing.after(seconds));
         let (next, deadline) = match (&self.state, event) {
-            (State::Remote, Event::Page { pages, called }) => {
-                let wait = if called == Occupation::SeemsBusy { PAGING_THE_BUSY } else { PAGING };
-                (State::Paging { pages, called }, after(wait))
+            (State::Remote, Event::Page(paging)) => {
+                let is_warned = paging.warning > 0.0;
+                let next = timing.after(if is_warned { paging.warning } else { PAGE_AGAIN });
+                (State::Paging { paging, next, is_warned }, after(paging.warning + paging.patience))
             }
-            (State::Paging { .. }, Event::PageAcknowledged) => (self.state.clone(), after(PAGING)),
-            (&State::Paging { pages, called }, Event::PageFailed) => {
-                let deadline = if pages > 1 { self.deadline } else { Some(timing.now) };
-                (State::Paging { pages: pages.saturating_sub(1), called }, deadline)
+            (&State::Paging { paging, .. }, Event::PagedAgain) => {
+                (State::Paging { paging, next: timing.after(PAGE_AGAIN), is_warned: false }, self.deadline)
             }
-            (&State::Paging { pages, .. }, Event::CalledUserFree) => {
-                (State::Paging { pages, called: Occupation::Idle }, self.deadline)
+            (State::Paging { .. }, Event::PageAcknowledged) => {
+                (self.state.clone(), self.deadline.max(after(PAGING)))
             }
-            (State::Ringing { .. }, Event::CalledUserFree) => {
-                (State::Ringing { called: Occupation::Idle }, self.deadline)
+            (&State::Paging { paging, next, is_warned }, Event::PageFailed) => {
+                let open = paging.open.map(|open| open.saturating_sub(1));
+                let deadline = if open == Some(0) { Some(timing.now) } else { self.deadline };
+                (State::Paging { paging: Paging { open, ..paging }, next, is_warned }, deadline)
             }
-            (&State::Paging { called, .. }, Event::Alerted) => (State::Ringing { called }, after(RINGING)),
+            (State::Paging { .. }, Event::Alerted) => (State::Ringing, after(RINGING)),
             (State::Remote, Event::Alerted) => (State::Remote, after(RINGING)),
             (State::Remote | State::Admitting, Event::AwaitNetwork) => {
                 (State::Remote, after(REMOTE_PROGRESS))
             }
-            (State::Remote | State::Paging { .. } | State::Ringing { .. }, Event::Admit) => {
+            (State::Remote | State::Paging { .. } | State::Ringing, Event::Admit) => {
                 (State::Admitting, after(timing.queue))
             }
             // The controlling network ends the poll. This deadline is for when it says nothing.
@@ -117,8 +137,9 @@ impl CallMachine {
                 (State::Polling(poll), Some(deadline))
             }
             (State::Remote | State::Admitting | State::Polling(_), Event::Start { answers }) => {
-                (State::Active { since: timing.now, answers }, None)
+                (State::Active { since: timing.now, answers }, timing.limit.and_then(after))
             }
+            (State::Active { .. }, Event::Renew) => (self.state.clone(), timing.limit.and_then(after)),
             (state, Event::End) if *state != State::Ended => (State::Ended, None),
             _ => return false,
         };
@@ -135,7 +156,7 @@ impl CallMachine {
         match self.state {
             CallState::Remote => "Remote",
             CallState::Paging { .. } => "Paging",
-            CallState::Ringing { .. } => "Ringing",
+            CallState::Ringing => "Ringing",
             CallState::Admitting => "Admitting",
             CallState::Polling(_) => "Polling",
             CallState::Active { .. } => "Active",
@@ -148,7 +169,7 @@ impl CallMachine {
         match self.state {
             CallState::Remote => Phase::Remote,
             CallState::Paging { .. } => Phase::Paging,
-            CallState::Ringing { .. } => Phase::Ringing,
+            CallState::Ringing => Phase::Ringing,
             CallState::Admitting => Phase::Admitting,
             CallState::Polling(_) => Phase::Polling,
             CallState::Active { .. } => Phase::Active,
@@ -174,22 +195,13 @@ impl CallMachine {
         }
     }
 
-    /// The call that the called user will be taken from.
-    pub fn displaces(&self) -> Option<CallId> {
-        match self.state {
-            CallState::Paging { called: Occupation::Preemptable(call), .. }
-            | CallState::Ringing { called: Occupation::Preemptable(call) } => Some(call),
-            _ => None,
-        }
-    }
-
-    /// The cause to release the call with, if the state has lasted too long.
-    pub fn expired(&self, now: SlotTime) -> Option<Cause> {
+    /// How to release the call, if the state has lasted too long.
+    pub fn expired(&self, now: SlotTime) -> Option<Release> {
         self.deadline.filter(|&deadline| now >= deadline).map(|_| match self.state {
-            CallState::Paging { called, .. } if called != Occupation::Idle => Cause::BUSY,
-            CallState::Ringing { .. } => Cause::TIMER,
-            CallState::Admitting => Cause::CONGESTION,
-            _ => Cause::UNREACHABLE,
+            CallState::Paging { paging, .. } => paging.failure,
+            CallState::Ringing | CallState::Active { .. } => Release::because(Cause::TIMER),
+            CallState::Admitting => Release::because(Cause::CONGESTION),
+            _ => Release::because(Cause::UNREACHABLE),
         })
     }
 }
@@ -199,6 +211,8 @@ mod tests {
     use super::*;
     use crate::cc::diagram;
 
+    const BUSY: Release = Release::because(Cause::BUSY);
+
     fn machine() -> CallMachine {
         CallMachine::new(CallId(1), Timing::at(0.0))
     }
@@ -207,10 +221,11 @@ mod tests {
     fn the_diagram_is_true() {
         use CallEvent::*;
         let events = [
-            Page { pages: 1, called: Occupation::Idle },
+            Page(Paging::once(1, PAGING, BUSY)),
+            PagedAgain,
             PageAcknowledged,
             PageFailed,
-            CalledUserFree,
+            Renew,
             Alerted,
             AwaitNetwork,
             Admit,
@@ -226,20 +241,31 @@ mod tests {
     #[test]
     fn a_user_that_seems_busy_is_given_up_soon_unless_it_acknowledges_the_page() {
         let mut machine = machine();
-        machine.handle(CallEvent::Page { pages: 1, called: Occupation::SeemsBusy }, Timing::at(0.0));
-        assert_eq!(machine.expired(Timing::at(1.0).now), Some(Cause::BUSY));
+        machine.handle(CallEvent::Page(Paging::once(1, 0.75, BUSY)), Timing::at(0.0));
+        assert_eq!(machine.expired(Timing::at(1.0).now), Some(BUSY));
         machine.handle(CallEvent::PageAcknowledged, Timing::at(0.5));
         assert_eq!(machine.expired(Timing::at(1.0).now), None);
     }
 
     #[test]
-    fn paging_fails_when_the_last_page_has() {
-        let (mut machine, timing) = (machine(), Timing::at(1.0));
-        machine.handle(CallEvent::Page { pages: 2, called: Occupation::Idle }, timing);
-        let expiries = [(); 2].map(|()| {
-            machine.handle(CallEvent::PageFailed, timing);
-            machine.expired(timing.now)
-        });
-        assert_eq!(expiries, [None, Some(Cause::UNREACHABLE)]);
+    fn paging_fails_when_the_last_page_has_unless_it_is_repeated() {
+        let expiries = |paging| {
+            let (mut machine, timing) = (machine(), Timing::at(1.0));
+            machine.handle(CallEvent::Page(paging), timing);
+            [(); 2].map(|()| {
+                machine.handle(CallEvent::PageFailed, timing);
+                machine.expired(timing.now)
+            })
+        };
+        assert_eq!(expiries(Paging::once(2, PAGING, BUSY)), [None, Some(BUSY)]);
+        assert_eq!(expiries(Paging::repeatedly(PAGING, BUSY)), [None, None]);
+    }
+
+    #[test]
+    fn a_call_that_is_taken_over_gets_a_time_limit_of_its_own() {
+        let mut machine = machine();
+        machine.handle(CallEvent::Start { answers: None }, Timing::at(0.0));
+        machine.handle(CallEvent::Renew, Timing::at(50.0));
+        assert_eq!([100.0, 111.0].map(|at| machine.expired(Timing::at(at).now).is_some()), [false, true]);
     }
 }

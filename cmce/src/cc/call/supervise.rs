@@ -22,9 +22,10 @@ impl Call {
     /// Runs once a frame.
     pub fn tick(&mut self, cx: &mut Cx) {
         let may_wait = self.phase() == Phase::Admitting && (self.is_patient() || !self.bearers.is_waiting());
-        if let Some(cause) = self.machine.expired(cx.now).filter(|_| !may_wait) {
-            return self.release(cx, Release::because(cause));
+        if let Some(release) = self.machine.expired(cx.now).filter(|_| !may_wait) {
+            return self.release(cx, release);
         }
+        self.tick_fallback(cx);
         match self.phase() {
             Phase::Polling => self.tick_poll(cx),
             Phase::Active => self.tick_active(cx),
@@ -46,6 +47,14 @@ impl Call {
             return;
         }
         self.tick_floor(cx);
+        // An emergency that waits may now take this one's channel (rule V5).
+        if self.is_patient() && self.is_abandoned(cx) {
+            for cell in self.bearers.held().iter().map(|bearer| bearer.place.cell) {
+                if cx.channels.queue(cell).next().is_some() {
+                    cx.channels.reconsider(cell);
+                }
+            }
+        }
         match self.reason_to_end(cx) {
             Some(cause) => self.release(cx, Release::because(cause)),
             None => self.parties.networks.tick(cx),
@@ -115,13 +124,12 @@ impl Call {
         if !self.networks().controls() || self.is_kept_by_endpoint() {
             return None;
         }
-        let since = self.machine.active_since()?;
-        if cx.settings.call_timeout.is_some_and(|seconds| cx.has_passed(seconds, since)) {
-            return Some(Cause::TIMER);
-        }
+        let is_deserted =
+            self.bearers.held().is_empty() && !self.bearers.is_waiting() && self.networks().is_empty();
         let is_idle = !self.terms.duplex && self.floor.state() == FloorState::Idle;
+        let is_over = is_idle && cx.now >= self.floor.deadline() && self.waiting_preemptor().is_none();
         // Many handsets show "timer expiry" as "no answer" (C28).
-        (is_idle && cx.now >= self.floor.deadline()).then_some(Cause::NETWORK_REQUEST)
+        (is_deserted || is_over).then_some(Cause::NETWORK_REQUEST)
     }
 
     /// Whether the duplex party that owns `bearer` has been silent for too long.

@@ -29,6 +29,10 @@ impl Call {
             rank: self.rank(cx, user.tsi, pdu.demand),
             encrypted: pdu.encryption_control,
         };
+        if talker.rank == Priority::EMERGENCY && self.is_up() {
+            self.parties.handsets.enroll(user, cx.now);
+            self.escalate(cx, user.tsi, cx.home());
+        }
         if self.phase() != Phase::Active || self.terms.duplex {
             let grant = if self.is_up() && self.terms.duplex { Grant::Granted } else { Grant::NotGranted };
             self.air().answer_demand(cx, user, grant);
@@ -60,6 +64,9 @@ impl Call {
     /// Any party's demand for the floor.
     pub(super) fn demand(&mut self, cx: &mut Cx, talker: Talker, when_busy: WhenBusy) {
         let user = talker.user;
+        if let Some(ms) = self.parties.handsets.get_mut(user) {
+            ms.set_rank(talker.rank);
+        }
         if self.floor.is_held_by(user) && self.handsets().get(user).is_some() {
             // It has missed its grant, or has come back to it.
             self.floor.handle(FloorEvent::Alive(cx.now), self.timing(cx));
@@ -67,6 +74,7 @@ impl Call {
             return self.answer(cx, user, Grant::Granted);
         }
         if let Some(controller) = self.networks().controller() {
+            self.floor.remember(talker);
             let may_queue = when_busy == WhenBusy::Queue;
             return self.networks().tell(cx, controller, Flow::Demand { talker, may_queue });
         }
@@ -85,6 +93,7 @@ impl Call {
     /// miss that and talk over the next, so it is waited for.
     pub(super) fn interrupt_if_outranked(&mut self, cx: &mut Cx) {
         if let Some(talker) = self.floor.outranked()
+            && self.networks().controls()
             && !self.handsets().get(talker.user).is_some_and(|ms| ms.is_in_transit(cx.now))
         {
             self.set_floor(cx, None, Ending::Interrupted);
@@ -111,6 +120,10 @@ impl Call {
         self.floor.withdraw(user);
         if let Some(controller) = self.networks().controller() {
             self.networks().tell(cx, controller, Flow::Cease(user, ending));
+            // The controller has not granted this over, and so will not end it.
+            if self.networks().controllers_talker().is_some() && self.floor.is_held_by(user) {
+                self.show_floor(cx, None, ending);
+            }
         } else if self.floor.is_held_by(user) {
             self.set_floor(cx, None, ending);
         }
@@ -132,9 +145,10 @@ impl Call {
         self.air().withdraw(cx, Withdrawal::Repeats(self.id));
         self.program(cx);
         match (talker, old) {
-            (Some(Talker { user, .. }), _) => {
+            (Some(Talker { user, rank, .. }), _) => {
                 cx.media.watch(self.id, user);
-                if self.handsets().get(user).is_some() {
+                if let Some(ms) = self.parties.handsets.get_mut(user) {
+                    ms.set_rank(rank);
                     self.answer(cx, user, Grant::Granted);
                 }
                 self.air().over_begins(cx, user);
@@ -168,14 +182,26 @@ impl Call {
         else {
             return;
         };
-        if let Some(controller) = self.networks().controller() {
-            return self.networks().tell(cx, controller, Flow::Quiet);
+        if let Some(talker) = self.networks().controllers_talker() {
+            self.follow_floor_after_rejoining(cx, talker);
+        } else if let Some(controller) = self.networks().controller() {
+            self.networks().tell(cx, controller, Flow::Quiet);
+        } else {
+            self.serve_queue(cx, ending);
         }
+    }
+
+    /// Gives the free floor to the first in the queue. `ending` is that of the last over.
+    pub(super) fn serve_queue(&mut self, cx: &mut Cx, ending: Ending) {
         let next = self.floor.pop();
         // After an interruption for nothing, the listeners have yet to be told that the floor is free.
         if next.is_some() || ending == Ending::Interrupted {
             self.set_floor(cx, next, Ending::Ceased);
         }
+        self.answer_untold(cx);
+    }
+
+    pub(super) fn answer_untold(&mut self, cx: &mut Cx) {
         for user in self.floor.take_untold() {
             self.answer(cx, user, Grant::Queued);
         }

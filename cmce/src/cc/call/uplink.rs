@@ -106,6 +106,13 @@ impl Call {
             return false;
         }
         if !self.admits(cx, user.tsi, user.place.cell) {
+            // D-RESTORE-FAIL cannot say why (rule A4). The link delivers this first.
+            let info = DInfo {
+                call_id: pdu.call_id,
+                notification: Release::OUTSIDE_AREA.notification,
+                ..DInfo::default()
+            };
+            self.air().tell(cx, user, info, How::acknowledged(Step::Other));
             self.forget(cx, user.tsi);
             self.sync_bearers(cx);
             return false;
@@ -113,11 +120,15 @@ impl Call {
         let mut demand = None;
         if pdu.request_to_transmit && !self.terms.duplex {
             let again = self.floor.talker().filter(|talker| talker.user == user.tsi);
-            demand = again.or(Some(Talker::setting_up(
-                user.tsi,
-                Priority::UNDEFINED,
-                self.terms.service.encrypted,
-            )));
+            let rank = match self.handsets().known(user.tsi) {
+                Some(ms) => ms.rank(),
+                // It has come from another network, and all that we know is whether it made the call.
+                None if self.ownership.includes(user.tsi) && self.terms.priority.is_preemptive() => {
+                    self.terms.priority
+                }
+                None => Priority::UNDEFINED,
+            };
+            demand = again.or(Some(Talker { user: user.tsi, rank, encrypted: self.terms.service.encrypted }));
         } else if !self.terms.duplex {
             self.cease(cx, user.tsi, Ending::Ceased);
         }

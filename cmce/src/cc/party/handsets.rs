@@ -48,9 +48,13 @@ impl Handsets {
         self.list.iter_mut().find(|ms| ms.user().ssi == ssi)
     }
 
-    /// Whether `user` is in the call, or has been.
+    /// `user`, if it is in the call or has been.
+    pub fn known(&self, user: Tsi) -> Option<&Ms> {
+        self.list.iter().find(|ms| ms.user().tsi == user)
+    }
+
     pub fn has_known(&self, user: Tsi) -> bool {
-        self.list.iter().any(|ms| ms.user().tsi == user)
+        self.known(user).is_some()
     }
 
     /// Takes `user` into the call, or notes where it is now.
@@ -58,7 +62,7 @@ impl Handsets {
         let known = self.list.iter().position(|ms| ms.user().tsi == user.tsi);
         let index = known.unwrap_or(self.list.len());
         match self.list.get_mut(index) {
-            Some(ms) if ms.has_left() => *ms = Ms::new(self.call, user, now),
+            Some(ms) if ms.has_left() => *ms = ms.returning(user, now),
             Some(ms) => ms.seen_at(user),
             None => self.list.push(Ms::new(self.call, user, now)),
         }

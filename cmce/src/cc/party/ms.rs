@@ -4,15 +4,14 @@
 //! InCall, Asking, Connecting, Arriving --set-up, page, restoration, or a demand from elsewhere--> Waiting
 //! Waiting                              --its demand for the floor is made-----------------------> Asking
 //! Asking                               --the demand is answered or withdrawn--------------------> Waiting
-//! Waiting                              --D-CONNECT or its acknowledgement goes to layer 2-------> Connecting
+//! Waiting                              --its entry, such as D-CONNECT, goes to layer 2----------> Connecting
 //! Connecting                           --that PDU has been on the air---------------------------> Arriving
 //! Arriving                             --it may talk but stays silent---------------------------> Waiting
-//! Waiting                              --any other entry is sent--------------------------------> InCall
-//! Asking, Connecting, Arriving         --it is heard in the call--------------------------------> InCall
+//! Waiting, Asking, Connecting, Arriving --it is heard on the call's channel---------------------> InCall
 //! InCall, Waiting, Asking, Connecting, Arriving --it leaves or is released----------------------> Left
 //! ```
 
-use clearway_air::{CallId, SlotTime};
+use clearway_air::{CallId, Priority, SlotTime};
 
 use crate::cc::timers::{ARRIVAL, FIRST_BURST, REMOTE_FLOOR, Timing};
 use crate::cc::user::User;
@@ -57,6 +56,11 @@ pub(in crate::cc) struct Invitation {
 impl Invitation {
     pub fn new(entry: Entry) -> Self {
         Self { entry, demand: None, area: 0, facilities: Vec::new(), told_queued: false, tries: 0 }
+    }
+
+    /// Only a handset that has missed its connection still waits where it was.
+    fn may_be_repeated(&self) -> bool {
+        matches!(self.entry, Entry::Connect | Entry::ConnectAck) && self.tries < MOST_TRIES
     }
 }
 
@@ -134,11 +138,21 @@ pub(in crate::cc) struct Ms {
     since: SlotTime,
     /// It is known to have the call identifier.
     identified: bool,
+    /// That of its last demand for the floor, which a restoration only refreshes (14.5.2.2.4).
+    rank: Priority,
 }
 
 impl Ms {
     pub fn new(call: CallId, user: User, now: SlotTime) -> Self {
-        Self { call, user, state: MsState::InCall, deadline: None, since: now, identified: true }
+        Self {
+            call,
+            user,
+            state: MsState::InCall,
+            deadline: None,
+            since: now,
+            identified: true,
+            rank: Priority::UNDEFINED,
+        }
     }
 
     /// The one function that changes the state.
@@ -178,12 +192,9 @@ impl Ms {
             (State::Waiting(invitation), Event::Sent(to)) => {
                 self.since = timing.now;
                 let from = std::mem::replace(&mut self.user.place, to);
-                match invitation.entry {
-                    Entry::Connect | Entry::ConnectAck => State::Connecting {
-                        invitation: Invitation { tries: invitation.tries + 1, ..invitation },
-                        from,
-                    },
-                    Entry::Restore { .. } | Entry::Grant | Entry::Setup => State::InCall,
+                State::Connecting {
+                    invitation: Invitation { tries: invitation.tries + 1, ..invitation },
+                    from,
                 }
             }
             (State::Connecting { invitation, from }, Event::Transmitted) => {
@@ -202,7 +213,7 @@ impl Ms {
         let wait = match &self.state {
             State::Waiting(_) => Some(timing.queue),
             State::Asking(_) => Some(REMOTE_FLOOR),
-            State::Arriving { invitation, .. } if invitation.tries < MOST_TRIES => Some(FIRST_BURST),
+            State::Arriving { invitation, .. } if invitation.may_be_repeated() => Some(FIRST_BURST),
             _ => None,
         };
         self.deadline = wait.map(|seconds| self.since + SlotTime::slots(seconds));
@@ -239,6 +250,28 @@ impl Ms {
 
     pub fn has_left(&self) -> bool {
         self.state == MsState::Left
+    }
+
+    /// One that has left comes back, to go on where it was.
+    pub fn returning(&self, user: User, now: SlotTime) -> Self {
+        Self { rank: self.rank, ..Self::new(self.call, user, now) }
+    }
+
+    pub fn rank(&self) -> Priority {
+        self.rank
+    }
+
+    pub fn set_rank(&mut self, rank: Priority) {
+        self.rank = rank;
+    }
+
+    /// The demand for the floor that it has yet to make.
+    pub fn demand(&self) -> Option<Talker> {
+        self.awaited()?.demand
+    }
+
+    pub fn is_asking(&self) -> bool {
+        matches!(self.state, MsState::Asking(_))
     }
 
     /// The entry that it has not been sent yet.

@@ -7,7 +7,7 @@ use crate::cc::timers::ALIVE;
 use crate::context::Cx;
 use crate::peer::{Body, Flow};
 use crate::policy::area::{Failure, Overlap, Selection};
-use crate::terms::CallRef;
+use crate::terms::{CallRef, Talker};
 
 /// An area, as one linked network is to apply it.
 #[derive(Debug, Clone, PartialEq)]
@@ -42,6 +42,19 @@ enum Role {
         joining: Option<(Tsi, Priority)>,
         /// The called user's home has sent the call on once.
         redirected: bool,
+        /// The network of the pre-emptive caller that has taken the call over.
+        taken_over_from: Option<Mni>,
+    },
+    /// It controls a call to a foreign group, since that group's `home` does not.
+    StandingIn {
+        home: Mni,
+        /// The home has been asked for the call since its link came up.
+        asked: bool,
+    },
+    /// It has been standing in, and its floor is not yet the controller's.
+    Rejoining {
+        controller: Mni,
+        controllers_talker: Option<Talker>,
     },
     Participating {
         controller: Mni,
@@ -58,12 +71,59 @@ pub(in crate::cc) struct Networks {
 
 impl Networks {
     pub fn controlling(reference: CallRef, now: SlotTime) -> Self {
-        let role = Role::Controlling { participants: Vec::new(), joining: None, redirected: false };
+        let role = Role::Controlling {
+            participants: Vec::new(),
+            joining: None,
+            redirected: false,
+            taken_over_from: None,
+        };
         Self { reference, role, checked: now }
     }
 
     pub fn participating(reference: CallRef, controller: Mni, now: SlotTime) -> Self {
         Self { reference, role: Role::Participating { controller }, checked: now }
+    }
+
+    pub fn standing_in(reference: CallRef, home: Mni, now: SlotTime) -> Self {
+        Self { reference, role: Role::StandingIn { home, asked: false }, checked: now }
+    }
+
+    /// The home that we stand in for, once each time that its link comes up.
+    pub fn take_home_to_ask(&mut self, is_linked: impl Fn(Mni) -> bool) -> Option<Mni> {
+        let Role::StandingIn { home, asked } = &mut self.role else { return None };
+        let was_asked = std::mem::replace(asked, is_linked(*home));
+        (*asked && !was_asked).then_some(*home)
+    }
+
+    /// Notes the controller's talker while our floor differs from its floor, or that it `is_done`.
+    pub fn rejoining(&mut self, controllers_talker: Option<Talker>, is_done: bool) {
+        if let Some(controller) = self.controller() {
+            self.role = if is_done {
+                Role::Participating { controller }
+            } else {
+                Role::Rejoining { controller, controllers_talker }
+            };
+        }
+    }
+
+    /// While rejoining, who talks in the controlling network.
+    pub fn controllers_talker(&self) -> Option<Option<Talker>> {
+        match self.role {
+            Role::Rejoining { controllers_talker, .. } => Some(controllers_talker),
+            _ => None,
+        }
+    }
+
+    pub fn taken_over_from(&mut self, network: Mni) {
+        if let Role::Controlling { taken_over_from, .. } = &mut self.role {
+            *taken_over_from = Some(network);
+        }
+    }
+
+    /// Whether `network` speaks for the call's owner when it asks to end the call. The old owner may
+    /// hang up before its network has heard that the call is another's.
+    pub fn may_end(&self, network: Mni) -> bool {
+        !matches!(self.role, Role::Controlling { taken_over_from: Some(owners), .. } if owners != network)
     }
 
     pub fn reference(&self) -> CallRef {
@@ -73,8 +133,8 @@ impl Networks {
     /// The controlling network, if it is not this one.
     pub fn controller(&self) -> Option<Mni> {
         match self.role {
-            Role::Controlling { .. } => None,
-            Role::Participating { controller } => Some(controller),
+            Role::Controlling { .. } | Role::StandingIn { .. } => None,
+            Role::Participating { controller } | Role::Rejoining { controller, .. } => Some(controller),
         }
     }
 
@@ -86,7 +146,7 @@ impl Networks {
     pub fn participants(&self) -> &[Mni] {
         match &self.role {
             Role::Controlling { participants, .. } => participants,
-            Role::Participating { .. } => &[],
+            _ => &[],
         }
     }
 
@@ -172,6 +232,14 @@ mod tests {
         let mut networks = Networks::controlling(REFERENCE, SlotTime(0));
         networks.add(OTHER);
         assert_eq!((networks.redirect(), networks.is_empty(), networks.redirect()), (true, true, false));
+    }
+
+    #[test]
+    fn a_home_is_asked_once_each_time_that_its_link_comes_up() {
+        let mut networks = Networks::standing_in(REFERENCE, OTHER, SlotTime(0));
+        let asked =
+            [false, true, true, false, true].map(|is_up| networks.take_home_to_ask(|_| is_up).is_some());
+        assert_eq!(asked, [false, true, false, false, true]);
     }
 
     #[test]

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use clearway_air::{CallId, CellId, Priority};
 
 use super::Switch;
+use crate::cc::call::Call;
 use crate::cc::release::Release;
 use crate::context::Cx;
 use crate::events::{Alarm, Event, Explanation};
@@ -42,6 +43,9 @@ impl Switch {
         for ticket in cx.channels.queue(cell).collect::<Vec<_>>() {
             let is_hopeful = |want: &&Want| !want.queued || any_free || want.priority.is_preemptive();
             let Some(want) = cx.channels.want(ticket).filter(is_hopeful).cloned() else { continue };
+            if self.release_if_called_user_is_kept(cx, want.holder) {
+                return;
+            }
             let decision = self.decide(cx, ticket, &want);
             let outcome = self.carry_out(cx, ticket, &want, decision);
             if (outcome == Outcome::Served || !want.queued) && !decided.contains(&want.holder) {
@@ -68,12 +72,20 @@ impl Switch {
             .filter(|&&cell| !is_reserved(cell))
             .flat_map(|&cell| cx.channels.free(cell))
             .collect();
-        let demand = Demand { call: want.holder, priority: want.priority, cells: &want.cells };
-        decide(demand, &free, &self.occupants(cx, &cells), &cx.settings.preemption)
+        let Some(call) = self.calls.get(want.holder) else {
+            return Decision { plan: Plan::Queue, places: Vec::new(), candidates: Vec::new() };
+        };
+        let demand = Demand {
+            call: want.holder,
+            priority: want.priority,
+            cells: &want.cells,
+            abandoned: call.is_abandoned(cx),
+        };
+        decide(demand, &free, &self.occupants(cx, call, &cells), &cx.settings.preemption)
     }
 
     /// What could be pre-empted in `cells`: an individual call as a whole, a group call cell by cell.
-    fn occupants(&self, cx: &Cx, cells: &[CellId]) -> Vec<Occupant> {
+    fn occupants(&self, cx: &Cx, asking: &Call, cells: &[CellId]) -> Vec<Occupant> {
         let mut occupants: Vec<Occupant> = Vec::new();
         for (place, holder, claim) in cells.iter().flat_map(|&cell| cx.channels.held(cell)) {
             let Some(call) = self.calls.get(holder) else { continue };
@@ -91,6 +103,8 @@ impl Switch {
                 priority: call.terms().priority,
                 crv: call.terms().crv.value(),
                 talking: call.is_talking(),
+                abandoned: call.terms().priority == Priority::EMERGENCY && call.is_abandoned(cx),
+                doomed: Self::will_clear(cx, asking, call),
                 since: bearers
                     .iter()
                     .find(|bearer| bearer.place == place)
@@ -103,13 +117,14 @@ impl Switch {
 
     fn carry_out(&mut self, cx: &mut Cx, ticket: Ticket, want: &Want, decision: Decision) -> Outcome {
         let victims: Vec<Candidate> = decision.victims().cloned().collect();
+        // The called user's own individual call was warned before that user was paged.
+        let displaced = self.calls.get(want.holder).and_then(|call| self.calls.get(call.displaces()?));
+        let cleared = displaced.filter(|old| old.terms().is_individual()).map(Call::id);
         let warned_until = |cx: &Cx, victim: &Candidate| {
-            cx.channels
-                .claim(victim.places[0])
-                .filter(|claim| claim.by == want.holder)
-                .map(|claim| claim.until)
+            let claim = cx.channels.claim(victim.places[0]).filter(|claim| claim.by == want.holder);
+            claim.map(|claim| claim.until).or((Some(victim.call) == cleared).then_some(cx.now))
         };
-        let gives_warning = cx.settings.preemption.warning > 0.0 && want.priority != Priority::EMERGENCY;
+        let gives_warning = cx.gives_warning(want.priority);
         let is_warning = gives_warning
             && victims.iter().any(|victim| warned_until(cx, victim).is_none_or(|until| cx.now < until));
         let unwarned: Vec<&Candidate> =
@@ -140,6 +155,9 @@ impl Switch {
             return Outcome::Waits;
         }
         for victim in &victims {
+            if let Some(call) = self.calls.get(want.holder).filter(|_| Some(victim.call) == cleared) {
+                self.take_user(cx, call.terms().called, victim.call, want.holder);
+            }
             self.calls.update(victim.call, |call| {
                 call.lose_cell(cx, victim.places[0].cell, Release::preempted(want.holder))
             });

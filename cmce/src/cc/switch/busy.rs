@@ -8,15 +8,12 @@ use std::cmp::Reverse;
 use clearway_air::{CallId, CellId, Channel, Roster, Ssi, Tsi};
 
 use super::Switch;
-use crate::cc::call::{Call, Occupation};
+use crate::cc::call::Call;
 use crate::cc::release::Release;
 use crate::cc::user::User;
 use crate::context::{Cx, Whereabouts};
 use crate::pdu::Cause;
-use crate::policy::admission::{Place, obstacle};
-
-/// Each USER-PRE-EMPTED costs the remaining users a slot of speech.
-const MOST_NOTICES: usize = 8;
+use crate::policy::admission::obstacle;
 
 impl Whereabouts for Switch {
     fn channels_of(&self, roster: &dyn Roster, handset: Ssi, cell: CellId) -> Vec<Channel> {
@@ -36,7 +33,7 @@ impl Whereabouts for Switch {
 }
 
 /// Whether call `new` may take a user from call `old`.
-fn may_take(cx: &Cx, new: &Call, old: &Call) -> bool {
+pub(super) fn may_take(cx: &Cx, new: &Call, old: &Call) -> bool {
     let (priority, policy) = (new.terms().priority, &cx.settings.preemption);
     priority >= policy.called_user_from
         && obstacle(priority, old.terms().priority, old.terms().crv.value(), policy).is_none()
@@ -44,7 +41,7 @@ fn may_take(cx: &Cx, new: &Call, old: &Call) -> bool {
 
 impl Switch {
     /// The calls that a handset in `cell` may be in, the likeliest first.
-    fn engagements(&self, roster: &dyn Roster, user: Tsi, ssi: Ssi, cell: CellId) -> Vec<&Call> {
+    pub(super) fn engagements(&self, roster: &dyn Roster, user: Tsi, ssi: Ssi, cell: CellId) -> Vec<&Call> {
         let is_audible = |call: &&Call| {
             call.handsets().get(user).is_none()
                 && call.bearers().in_cell(cell).is_some_and(|bearer| bearer.announced.is_some())
@@ -68,33 +65,6 @@ impl Switch {
         calls
     }
 
-    /// Pages the called user of an individual call, unless it is busy and may not be disturbed.
-    pub(super) fn page(&mut self, cx: &mut Cx, id: CallId, ssi: Ssi, cell: CellId) -> Option<()> {
-        let new = self.calls.get(id)?;
-        let tsi = new.terms().called;
-        let old = self.engagements(cx.roster, tsi, ssi, cell).into_iter().find(|call| call.id() != id);
-        let outcome = match old {
-            _ if !new.admits(cx, tsi, cell) => Err(Release::OUTSIDE_AREA),
-            _ if tsi == new.terms().caller => Err(Release::because(Cause::BUSY)),
-            _ if !cx.channels.in_service(cell) => Err(Release::because(Cause::UNREACHABLE)),
-            Some(old) if may_take(cx, new, old) => {
-                Ok((Occupation::Preemptable(old.id()), old.channel_of(tsi, cell).unwrap_or(Channel::MCCH)))
-            }
-            Some(old) if old.terms().is_individual() || old.floor().is_held_by(tsi) => {
-                Err(Release::because(Cause::BUSY))
-            }
-            // A presumed listener is paged on the control channel: it answers if it has left its group's call.
-            Some(_) => Ok((Occupation::SeemsBusy, Channel::MCCH)),
-            None => Ok((Occupation::Idle, Channel::MCCH)),
-        };
-        self.calls.update(id, |call| match outcome {
-            Ok((occupation, channel)) => {
-                call.offer_to_ms(cx, User { tsi, ssi, place: Place { cell, channel } }, occupation)
-            }
-            Err(release) => call.release(cx, release),
-        })
-    }
-
     /// Takes `user` out of call `old` for call `by`, and tells those who remain.
     pub(super) fn take_user(&mut self, cx: &mut Cx, user: Tsi, old: CallId, by: CallId) {
         self.calls.update(old, |old| {
@@ -103,48 +73,50 @@ impl Switch {
         });
     }
 
-    /// Takes a pre-emptive group call's members in `cell` from the calls that they are in.
-    pub(super) fn claim_members(&mut self, cx: &mut Cx, id: CallId, cell: CellId) {
-        let may_claim = |call: &&Call| call.terms().priority >= cx.settings.preemption.called_user_from;
-        let Some(new) = self.calls.get(id).filter(may_claim) else { return };
-        let (Some(group), Some(bearer)) = (new.group(), new.bearers().in_cell(cell)) else { return };
-        let mut taken = Vec::new();
-        let mut channels = Vec::new();
-        for (ssi, tsi) in
-            cx.attached_in(group, cell).into_iter().filter(|&(_, tsi)| new.handsets().get(tsi).is_none())
-        {
-            let likeliest = self.engagements(cx.roster, tsi, ssi, cell).into_iter().next();
-            if let Some(old) = likeliest.filter(|old| old.id() != id && may_take(cx, new, old)) {
-                taken.push((User { tsi, ssi, place: bearer.place }, old.id()));
-                channels.extend(old.channel_of(tsi, cell).filter(|_| old.group().is_some()));
-            }
+    /// Clears an individual call if its called user's old call has meanwhile become one that it may
+    /// not take that user from (rule V2). Returns whether it did.
+    pub(super) fn release_if_called_user_is_kept(&mut self, cx: &mut Cx, id: CallId) -> bool {
+        let is_kept = |new: &Call| {
+            let old = new.displaces().and_then(|old| self.calls.get(old));
+            old.is_some_and(|old| !may_take(cx, new, old))
+        };
+        let is_busy = self.calls.get(id).is_some_and(is_kept);
+        if is_busy {
+            self.calls.update(id, |new| new.release(cx, Release::because(Cause::BUSY)));
         }
-        channels.sort();
-        channels.dedup();
-        // A talker must be stopped before it heeds the D-SETUP, and all must have left before the
-        // notice, which is not for them.
-        for &(user, old) in &taken {
-            self.calls.update(old, |old| {
-                if old.group().is_some() {
-                    old.forget(cx, user.tsi);
-                }
-            });
-        }
-        let members: Vec<User> = taken.iter().map(|&(user, _)| user).collect();
-        self.calls.update(id, |new| new.fetch(cx, &members, &channels));
-        for (count, (user, old)) in taken.into_iter().enumerate() {
-            if count < MOST_NOTICES {
-                self.take_user(cx, user.tsi, old, id);
-            } else {
-                self.calls.update(old, |old| old.lose_user(cx, user.tsi, id));
-            }
-        }
+        is_busy
+    }
+
+    /// The call for which `user` is leaving call `old`, if it has been offered one that may take it.
+    /// It may do so before it answers an individual call (C25), and does so after it has moved to a
+    /// group call (SS-PPC 5.2.9.2).
+    pub(super) fn preemptor(&self, cx: &Cx, user: User, old: &Call) -> Option<CallId> {
+        let individual = self
+            .calls
+            .of_user(user.tsi)
+            .find(|new| new.displaces() == Some(old.id()) && may_take(cx, new, old));
+        let is_its_group = |call: &&Call| call.group().is_some_and(|group| cx.is_attached(user.ssi, group));
+        let group = || self.call_at(cx, user).filter(is_its_group).filter(|new| may_take(cx, new, old));
+        individual.or_else(group).map(Call::id)
+    }
+
+    /// The call on whose channel `user` has been heard.
+    pub(super) fn call_at(&self, cx: &Cx, user: User) -> Option<&Call> {
+        self.calls.get(cx.channels.holder(user.place)?)
+    }
+
+    /// Whether call `new` will clear call `old` in any case, by taking one of its two parties.
+    pub(super) fn will_clear(cx: &Cx, new: &Call, old: &Call) -> bool {
+        let has_member = |group| old.handsets().iter().any(|ms| cx.is_attached(ms.user().ssi, group));
+        old.terms().is_individual()
+            && may_take(cx, new, old)
+            && (new.displaces() == Some(old.id()) || new.group().is_some_and(has_member))
     }
 
     /// Takes `user` out of all its calls but `except`: it has started another, or is gone.
-    pub(super) fn leave_all(&mut self, cx: &mut Cx, user: Tsi, except: Option<CallId>, cause: Cause) {
+    pub(super) fn leave_all(&mut self, cx: &mut Cx, user: Tsi, except: &[Option<CallId>], cause: Cause) {
         let calls: Vec<CallId> =
-            self.calls.of_user(user).map(Call::id).filter(|&id| Some(id) != except).collect();
+            self.calls.of_user(user).map(Call::id).filter(|&id| !except.contains(&Some(id))).collect();
         for id in calls {
             self.calls.update(id, |call| {
                 let is_being_called = call.terms().called == user && !call.is_up();
@@ -155,7 +127,7 @@ impl Switch {
     }
 
     pub fn deregistered(&mut self, cx: &mut Cx, user: Tsi) {
-        self.leave_all(cx, user, None, Cause::UNREACHABLE);
+        self.leave_all(cx, user, &[], Cause::UNREACHABLE);
         self.advance(cx, None);
     }
 
@@ -170,5 +142,10 @@ impl Switch {
         };
         let calls = self.calls.of_user(user).filter(has_left).map(Call::id).collect();
         self.apply_to_all(cx, calls, |call, cx| call.leave(cx, user, Release::because(Cause::UNREACHABLE)));
+        for group in cx.roster.address(user).map(|ssi| cx.roster.groups(ssi)).unwrap_or_default() {
+            if let Some(id) = self.calls.of_group(cx.roster.identity(group)).map(Call::id) {
+                self.calls.update(id, |call| call.expect_member(cx, cell));
+            }
+        }
     }
 }

@@ -3,6 +3,7 @@
 use clearway_air::{CallId, SlotTime};
 
 use super::Switch;
+use super::busy::may_take;
 use crate::cc::call::Call;
 use crate::cc::party::ms::{Entry, Ms};
 use crate::cc::release::{Release, refuse_restoration};
@@ -74,30 +75,26 @@ impl Switch {
             }
             return None;
         };
-        let (id, displaces) = (call.id(), call.displaces());
-        let (is_called, is_group) = (call.terms().called == user.tsi, call.group().is_some());
-        let preemptor = self.calls.of_user(user.tsi).find(|call| call.displaces() == Some(id)).map(Call::id);
-        self.calls.update(id, |call| call.heard_from(cx, user, pdu));
-        match (pdu, preemptor) {
-            (CmceUplink::Connect(_), _) if is_called => {
-                if let Some(old) = displaces {
-                    self.take_user(cx, user.tsi, old, id);
-                }
-                self.leave_all(cx, user.tsi, Some(id), Cause::USER_REQUEST);
-            }
-            // A called user may free itself for a pre-emptor by leaving its old call (C25).
-            (CmceUplink::Disconnect(_), Some(by)) => {
-                // It waits for this before it answers (14.5.2.3.1). The group's call goes on.
-                if is_group {
-                    Release::preempted(by).send(cx, user, id);
-                }
-                self.calls.update(by, |call| call.called_user_is_free(cx));
-                self.take_user(cx, user.tsi, id, by);
-                return Some(id);
-            }
-            _ => {}
+        let id = call.id();
+        let is_answer =
+            matches!(pdu, CmceUplink::Connect(_)) && call.terms().called == user.tsi && !call.is_up();
+        let preemptor = self.preemptor(cx, user, call).filter(|_| matches!(pdu, CmceUplink::Disconnect(_)));
+        if is_answer {
+            // Where it answers shows best which call it is in. It stays there until this one starts.
+            let found_in = self.call_at(cx, user).filter(|old| may_take(cx, call, old)).map(Call::id);
+            let old = found_in.or(call.displaces());
+            self.calls.update(id, |call| call.will_displace(old));
+            self.leave_all(cx, user.tsi, &[Some(id), old], Cause::USER_REQUEST);
         }
-        self.calls.update(id, |call| call.handle_pdu(cx, user, pdu));
+        self.calls.update(id, |call| call.heard_from(cx, user, pdu));
+        if let Some(by) = preemptor {
+            // It waits for this (14.5.2.3.1), where the old call's own release may not reach it.
+            Release::preempted(by).send(cx, user, named);
+            self.calls.update(by, |call| call.will_displace(None));
+            self.take_user(cx, user.tsi, id, by);
+        } else {
+            self.calls.update(id, |call| call.handle_pdu(cx, user, pdu));
+        }
         Some(id)
     }
 

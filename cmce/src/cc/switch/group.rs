@@ -1,11 +1,10 @@
 //! Starts a group call, or lets a caller into the one that is running (14.5.2.1).
 
-use clearway_air::{CallId, Location, Mni, Priority, SlotTime, Tsi};
+use clearway_air::{CallId, Location, Mni, Priority, SlotTime, Ssi, Tsi};
 
 use super::Switch;
 use super::refusal::{Refusal, check_role};
 use crate::cc::call::{Call, Control, Draft, Reach};
-use crate::cc::party::ms::{Entry, Invitation};
 use crate::cc::party::network::bind;
 use crate::cc::release::Release;
 use crate::cc::user::User;
@@ -17,6 +16,9 @@ use crate::policy::admission::obstacle;
 use crate::policy::area::{self, Failure, Overlap};
 use crate::policy::priority::{self, CalledGroup};
 use crate::terms::{GroupRequest, Invocation, Terms};
+
+/// These follow the aliases that mobility management gives out.
+const TEMPORARY_ADDRESSES: std::ops::Range<u32> = 0xf1_0000..0xf1_0100;
 
 /// Where a request for a group call comes from.
 #[derive(Debug, Clone, Copy)]
@@ -38,11 +40,11 @@ impl Switch {
             return self.foreign_group_setup(cx, user, request, slot);
         }
         check_role(cx, called, Role::Group)?;
-        self.leave_all(cx, user.tsi, self.calls.of_group(called).map(Call::id), Cause::USER_REQUEST);
+        self.leave_all(cx, user.tsi, &[self.calls.of_group(called).map(Call::id)], Cause::USER_REQUEST);
         self.control_group_call(cx, request, Origin::Ms(user), slot)
     }
 
-    /// Asks a foreign group's home for a call.
+    /// Asks a foreign group's home for a call. A pre-emptive caller is served without it if need be.
     fn foreign_group_setup(
         &mut self,
         cx: &mut Cx,
@@ -52,13 +54,17 @@ impl Switch {
     ) -> Result<CallId, Refusal> {
         let terms = request.terms.clone();
         let home = terms.called.mni;
-        if !cx.peers.contains_key(&home) {
+        let is_linked = cx.peers.contains_key(&home);
+        let running = self.calls.of_group(terms.called);
+        let is_preemptive = terms.priority.is_preemptive();
+        let address = running.and_then(Call::group).or(cx.roster.address(terms.called));
+        if !is_linked && running.is_none() && !(is_preemptive && address.is_some()) {
             return Err(Refusal::UNLINKED);
         }
-        // Without an alias the group has no address on our air.
-        let unattached = Refusal::new(Cause::NOT_ALLOWED, "nobody here is attached to that group");
-        let group = cx.roster.address(terms.called).ok_or(unattached)?;
-        self.leave_all(cx, user.tsi, self.calls.of_group(terms.called).map(Call::id), Cause::USER_REQUEST);
+        let group = address.or_else(|| self.temporary_address(cx).filter(|_| is_preemptive));
+        let group =
+            Some(group.ok_or(Refusal::new(Cause::NOT_ALLOWED, "nobody here is attached to that group"))?);
+        self.leave_all(cx, user.tsi, &[running.map(Call::id)], Cause::USER_REQUEST);
         // The group's home will come to the same conclusion.
         if let Some(old) = self.calls.of_group(terms.called).filter(|call| gives_way(cx, call, &terms)) {
             self.calls
@@ -69,13 +75,16 @@ impl Switch {
             self.calls.update(id, |call| join(cx, call, Origin::Ms(user), &terms, area)).transpose()?;
             id
         } else {
-            let control = Control::AskedOf(home);
+            let control = if is_linked { Control::AskedOf(home) } else { Control::StandingIn(home) };
             let id = self.create(
                 cx,
-                Draft { terms, group: Some(group), control, endpoint: None, requested_at: slot },
+                Draft { terms: terms.clone(), group, control, endpoint: None, requested_at: slot },
             )?;
             self.calls.update(id, |call| {
-                call.invite(cx, user, Invitation { area, ..Invitation::new(Entry::Connect) })
+                call.join(cx, user, &terms, area);
+                if !is_linked {
+                    call.ask_for_channels(cx);
+                }
             });
             id
         };
@@ -84,9 +93,18 @@ impl Switch {
                 request.invocation = Invocation { number: 0, own: Ok(None) };
                 call.area_failed(cx, Failure::NotSupported, None);
             }
-            call.networks().tell(cx, home, Flow::Request(request));
+            if !call.networks().controls() {
+                call.networks().tell(cx, home, Flow::Request(request));
+            }
         });
         Ok(id)
+    }
+
+    /// An address for one call to a foreign group that has no alias on our air (14.5.2.2.6).
+    fn temporary_address(&self, cx: &Cx) -> Option<Ssi> {
+        let is_in_use =
+            |ssi| cx.role(ssi).is_some() || self.calls.iter().any(|call| call.group() == Some(ssi));
+        TEMPORARY_ADDRESSES.map(Ssi).find(|&ssi| !is_in_use(ssi))
     }
 
     /// Applies the group's definitions at its home (rules P1, V1, A2), and starts or joins its call.
@@ -127,7 +145,7 @@ impl Switch {
         self.calls.update(id, |call| {
             match origin {
                 Origin::Ms(user) => {
-                    call.invite(cx, user, Invitation::new(Entry::Connect));
+                    call.join(cx, user, &call.terms().clone(), 0);
                     match endpoint {
                         Some(endpoint) => call.offer_to_endpoint(cx, endpoint),
                         None => call.ask_for_channels(cx),
@@ -156,21 +174,25 @@ fn join(cx: &mut Cx, call: &mut Call, origin: Origin, asked: &Terms, area: u8) -
         return Err(Refusal::new(Cause::BUSY, "the group is in a call with another basic service"));
     }
     let is_repeat = (asked.caller, asked.priority) == (call.terms().caller, call.terms().priority);
-    if asked.priority == Priority::EMERGENCY && !is_repeat {
+    let frees_of_area = asked.priority == Priority::EMERGENCY && !is_repeat;
+    let (network, is_inside) = match origin {
+        Origin::Ms(user) => (cx.home(), call.admits(cx, user.tsi, user.place.cell)),
+        Origin::Network(network) => {
+            (network, call.networks().contains(network) || call.overlap(cx, network) != Overlap::Outside)
+        }
+    };
+    if !is_inside && !frees_of_area {
+        return Err(Refusal::CALLER_OUTSIDE);
+    }
+    if let Origin::Ms(user) = origin {
+        call.join(cx, user, asked, area);
+    }
+    call.apply_setup(cx, asked, network);
+    if frees_of_area {
         call.drop_area(cx);
     }
-    match origin {
-        Origin::Ms(user) if call.admits(cx, user.tsi, user.place.cell) => call.join(cx, user, asked, area),
-        Origin::Network(network)
-            if call.networks().contains(network) || call.overlap(cx, network) != Overlap::Outside =>
-        {
-            call.join_from(cx, network, asked);
-        }
-        _ => return Err(Refusal::CALLER_OUTSIDE),
-    }
-    // A network that does not control the call only ever follows.
-    if call.networks().controls() && (asked.priority.is_preemptive() || !call.is_up()) {
-        call.raise(cx, asked.priority, Some(asked.caller));
+    if network != cx.home() {
+        call.join_from(cx, network, asked);
     }
     call.alarm_if_emergency(cx, asked.caller, asked.priority);
     Ok(())

@@ -110,7 +110,7 @@ impl Switch {
                 answer(cx, Flow::AreaFailed(Failure::NotDefined));
             }
         }
-        match destination(cx, called) {
+        match destination(cx, &terms) {
             Some(Destination::Ms { .. } | Destination::Endpoint(_)) => {}
             // As its home we are FE222 of SS-AS (action 2221).
             Some(Destination::Network(to)) if called.mni == cx.home() => {

@@ -1,8 +1,8 @@
 //! All the calls of a network, and what no single call can decide.
 //!
 //! `setup` and `group` make calls, `dispatch` hands them their PDUs, and `linked` takes other
-//! networks' flows. `admit` carries out the admission decisions, and `busy` knows who is in which
-//! call. Every input ends in [`Switch::advance`].
+//! networks' flows. `admit` carries out the admission decisions, `busy` knows who is in which call,
+//! and `seek` looks for a pre-emptive call's users. Every input ends in [`Switch::advance`].
 
 mod admit;
 mod busy;
@@ -10,6 +10,7 @@ mod dispatch;
 mod group;
 mod linked;
 mod refusal;
+mod seek;
 mod setup;
 
 use std::collections::VecDeque;
@@ -19,11 +20,11 @@ use clearway_air::{CallId, CellId, Crv, Mni, SlotTime, Ssi, Tsi};
 
 use self::dispatch::Restoration;
 use self::refusal::Refusal;
-use super::call::{Call, Draft, Reach};
+use super::call::{Call, Draft};
 use super::release::Release;
 use super::table::CallTable;
 use crate::context::Cx;
-use crate::events::{CallView, Event};
+use crate::events::{CallView, Event, Phase};
 use crate::outbox::Signal;
 use crate::pdu::Cause;
 use crate::policy::admission::Place;
@@ -56,12 +57,16 @@ impl Switch {
         let mut calls: VecDeque<CallId> = calls.into_iter().collect();
         self.admit(cx, &mut calls);
         while let Some(&id) = calls.front() {
+            self.release_if_called_user_is_kept(cx, id);
             self.calls.update(id, |call| call.start_if_admitted(cx));
+            if let Some((user, old)) = self.calls.update(id, Call::take_displaced).flatten() {
+                self.take_user(cx, user, old, id);
+            }
             // A group call that has started asks for channels in its other cells.
             self.admit(cx, &mut calls);
             calls.pop_front();
-            for cell in self.calls.update(id, |call| call.serve(cx)).unwrap_or_default() {
-                self.claim_members(cx, id, cell);
+            for (cell, search) in self.calls.update(id, |call| call.serve(cx)).unwrap_or_default() {
+                self.seek_members(cx, id, cell, search);
             }
             self.admit(cx, &mut calls);
         }
@@ -97,6 +102,11 @@ impl Switch {
             can_advance == Some(true)
         });
         self.advance(cx, calls);
+        for id in
+            self.calls.select(|call| call.phase() == Phase::Paging && call.terms().priority.is_preemptive())
+        {
+            self.page_again(cx, id);
+        }
         for restoration in std::mem::take(&mut self.early_restorations) {
             self.try_restoration(cx, restoration);
         }
@@ -162,8 +172,7 @@ impl Switch {
 
     pub fn lose_network(&mut self, cx: &mut Cx, network: Mni) {
         let calls = self.calls.select(|call| call.networks().contains(network));
-        let release = Release::because(Cause::UNREACHABLE);
-        self.apply_to_all(cx, calls, |call, cx| call.lose_network(cx, network, release, Reach::ThisNetwork));
+        self.apply_to_all(cx, calls, |call, cx| call.lose_network(cx, network));
     }
 
     /// Returns false if there is no such call.

@@ -71,7 +71,7 @@ impl Switch {
             return Ok(id);
         }
         check_role(cx, terms.called, Role::Subscriber)?;
-        self.leave_all(cx, user.tsi, None, Cause::USER_REQUEST);
+        self.leave_all(cx, user.tsi, &[], Cause::USER_REQUEST);
         // SS-AS table 12, scenarios 3 and 4: the called user's home may have the definition that we lack.
         let home = terms.called.mni;
         let goes_home = home != cx.home() && cx.roster.locate(terms.called) == Location::Network(home);
@@ -101,8 +101,8 @@ impl Switch {
 
     /// Offers an individual call to its called party, whatever that is.
     pub(super) fn offer(&mut self, cx: &mut Cx, id: CallId, invoke: Option<u8>) {
-        let Some(called) = self.calls.get(id).map(|call| call.terms().called) else { return };
-        match destination(cx, called) {
+        let Some(call) = self.calls.get(id) else { return };
+        match destination(cx, call.terms()) {
             Some(Destination::Ms { cell, ssi }) => self.page(cx, id, ssi, cell),
             Some(Destination::Network(network)) => {
                 self.calls.update(id, |call| call.offer_to_network(cx, network, invoke))

@@ -9,6 +9,9 @@ use crate::context::Cx;
 use crate::pdu::{DTxCeased, DTxGranted, DTxInterrupt, Grant, Party};
 use crate::terms::Ending;
 
+/// Grants and interruptions all have this urgency, so that none overtakes one that it is to undo.
+const IN_ORDER: Urgency = Urgency::Preemptive;
+
 impl Air<'_> {
     pub(super) fn d_tx_granted(self, cx: &Cx, user: Option<Tsi>) -> DTxGranted {
         let talker = self.floor.talker();
@@ -27,12 +30,12 @@ impl Air<'_> {
     pub fn answer_demand(self, cx: &mut Cx, user: User, grant: Grant) {
         let how = if grant == Grant::Granted && !self.terms.duplex { How::REPEATED } else { How::ONCE };
         let granted = DTxGranted { grant, transmitting: None, ..self.d_tx_granted(cx, Some(user.tsi)) };
-        self.tell(cx, user, granted, how);
+        self.tell(cx, user, granted, how.with_urgency(IN_ORDER));
     }
 
     /// Tells the listeners who talks.
     pub fn over_begins(self, cx: &mut Cx, talker: Tsi) {
-        self.tell_all(cx, Some(talker), self.d_tx_granted(cx, None), How::REPEATED);
+        self.tell_all(cx, Some(talker), self.d_tx_granted(cx, None), How::REPEATED.with_urgency(IN_ORDER));
     }
 
     /// Speech flows. A repeat of the group's grant would now wait for frame 18, and there cancel
@@ -61,15 +64,12 @@ impl Air<'_> {
         if ending != Ending::Ceased
             && let Some(ms) = self.handsets.get(talker).filter(|ms| ms.awaited().is_none())
         {
-            self.tell(
-                cx,
-                ms.user(),
-                interrupt(Some(talker)),
-                How::repeated(3).with_urgency(Urgency::Preemptive),
-            );
+            self.tell(cx, ms.user(), interrupt(Some(talker)), How::repeated(3).with_urgency(IN_ORDER));
         }
         match ending {
-            Ending::Interrupted => self.tell_all(cx, Some(talker), interrupt(None), How::ONCE),
+            Ending::Interrupted => {
+                self.tell_all(cx, Some(talker), interrupt(None), How::ONCE.with_urgency(IN_ORDER))
+            }
             Ending::Stopped => self.floor_is_free(cx, Some(talker)),
             Ending::Ceased => self.floor_is_free(cx, None),
         }

@@ -30,6 +30,8 @@ pub(in crate::cc) struct How {
     /// `None` for the call's own.
     urgency: Option<Urgency>,
     step: Step,
+    /// Whether the call may take it back.
+    is_withdrawable: bool,
 }
 
 impl How {
@@ -45,6 +47,7 @@ impl How {
             allocation: None,
             urgency: None,
             step: Step::Other,
+            is_withdrawable: true,
         }
     }
 
@@ -91,7 +94,7 @@ impl Air<'_> {
             allocation: how.allocation,
             permits_traffic: matches!(pdu, CmceDownlink::TxGranted(pdu) if pdu.grant == Grant::Granted),
             handle: Some(handle),
-            call: Some(self.id),
+            call: how.is_withdrawable.then_some(self.id),
             ..Message::new(to, place.channel, sdu)
         };
         let output = match pdu {

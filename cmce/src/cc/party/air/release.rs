@@ -8,6 +8,7 @@ use crate::cc::bearers::Bearer;
 use crate::cc::party::ms::{Entry, Ms};
 use crate::cc::release::{Release, refuse_restoration};
 use crate::cc::timers::ON_ITS_WAY;
+use crate::cc::user::User;
 use crate::context::Cx;
 use crate::pdu::{DInfo, Notification};
 use crate::policy::admission::Place;
@@ -42,19 +43,23 @@ impl Air<'_> {
             Some(Entry::Restore { .. }) => refuse_restoration(cx, user),
             Some(Entry::Setup) => {}
             None if is_on_bearer && cx.has_passed(ON_ITS_WAY, ms.since()) => {}
-            _ => {
-                let to = if is_on_bearer { user.on_mcch() } else { user };
-                self.tell(cx, to, release.pdu(self.id), How::repeated(1).with_urgency(Urgency::Call));
-                // A caller that has no identifier yet heeds only the dummy (C3).
-                if !ms.is_identified() {
-                    release.send(cx, to, CallId::DUMMY);
-                }
-            }
+            _ => self.release_at(cx, ms, if is_on_bearer { user.on_mcch() } else { user }, release),
         }
     }
 
-    /// Rule V7: tells the users of a channel, or of the whole individual call, what is coming.
-    pub fn warn(self, cx: &mut Cx, place: Place) {
+    /// Sends one handset D-RELEASE at `to`. It stays true whatever becomes of the call, so the call
+    /// cannot take it back.
+    pub fn release_at(self, cx: &mut Cx, ms: &Ms, to: User, release: Release) {
+        let how = How { is_withdrawable: false, ..How::repeated(1).with_urgency(Urgency::Call) };
+        self.tell(cx, to, release.pdu(self.id), how);
+        // A caller that has no identifier yet heeds only the dummy (C3).
+        if !ms.is_identified() {
+            release.send(cx, to, CallId::DUMMY);
+        }
+    }
+
+    /// Rule V7: tells the users of an individual call, or `to` on a group call's channel, what is coming.
+    pub fn warn(self, cx: &mut Cx, place: Place, to: Option<Ssi>) {
         let policy = &cx.settings.preemption;
         let info = DInfo {
             notification: Some(Notification::DISCONNECTION_IMMINENT),
@@ -67,15 +72,15 @@ impl Air<'_> {
         };
         let how = How::ONCE.with_urgency(Urgency::Preemptive);
         if let Some(group) = self.group {
-            self.post(cx, place, group, &info.into(), how);
+            self.post(cx, place, to.unwrap_or(group), &info.into(), how);
         } else {
             self.tell_all(cx, None, info, how);
         }
     }
 
     /// Rule V8: tells those who remain in a group call that `user` has been taken from it.
-    pub fn user_preempted(self, cx: &mut Cx, user: Tsi) {
+    pub fn user_preempted(self, cx: &mut Cx, user: Tsi, how: How) {
         let facilities = vec![SsDownlink::user_preempted(cx.settings.preemption.edition, self.id, user)];
-        self.tell_all(cx, None, DInfo { facilities, ..self.d_info() }, How::ONCE);
+        self.tell_all(cx, None, DInfo { facilities, ..self.d_info() }, how);
     }
 }

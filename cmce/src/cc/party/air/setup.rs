@@ -1,6 +1,5 @@
 //! The PDUs that offer a call, say how it proceeds, and send a handset to its channel.
 
-use clearway_air::sap::Urgency;
 use clearway_air::{CallId, Channel};
 
 use super::{Air, How};
@@ -24,6 +23,8 @@ pub(in crate::cc) struct Extras {
     pub notification: Option<Notification>,
     /// It may end its group call for all (14.5.2.7).
     pub ownership: bool,
+    /// The call existed before its set-up, so the area that it chose counts for nothing (rule A3).
+    pub has_taken_over: bool,
 }
 
 impl Air<'_> {
@@ -55,22 +56,35 @@ impl Air<'_> {
     }
 
     /// Offers an individual call on one channel. It gets its own only when it is answered (14.5.3.1).
-    pub fn page(self, cx: &mut Cx, called: User) {
+    pub fn page(self, cx: &mut Cx, called: User, how: How) {
         let setup = DSetup { grant: Grant::NotGranted, ..self.d_setup(cx) };
-        self.post(cx, called.place, called.ssi, &setup.into(), How::acknowledged(Step::Page));
+        self.post(cx, called.place, called.ssi, &setup.into(), how);
     }
 
-    /// Sends the group's members who listen to `channel` of the bearer's cell to the bearer.
+    /// Sends the group's members who listen to `channel` of the bearer's cell to the bearer. If the
+    /// call began before the group had an address here, it keeps its temporary one (14.5.2.2.6).
     pub fn announce(self, cx: &mut Cx, bearer: &Bearer, channel: Channel, how: How) {
-        if let Some(group) = self.group {
-            let how = how.onto(bearer, Grant::NotGranted);
-            self.post(cx, Place { channel, ..bearer.place }, group, &self.d_setup(cx).into(), how);
+        if let Some(members) = cx.roster.address(self.terms.called).filter(|_| self.group.is_some()) {
+            let setup = DSetup {
+                temporary_address: self.group.filter(|&group| group != members),
+                ..self.d_setup(cx)
+            };
+            self.post(
+                cx,
+                Place { channel, ..bearer.place },
+                members,
+                &setup.into(),
+                how.onto(bearer, Grant::NotGranted),
+            );
         }
     }
 
-    /// Late entry: one more D-SETUP on the control channel, when that has nothing better to do.
-    pub fn announce_again(self, cx: &mut Cx, bearer: &Bearer) {
-        self.announce(cx, bearer, Channel::MCCH, How::ONCE.with_urgency(Urgency::Background));
+    /// Only D-SETUP carries a call's priority to its listeners, so those on `bearer` are sent one.
+    /// It is not repeated: a repeat could follow the next grant, and contradict it.
+    pub fn priority_has_risen(self, cx: &mut Cx, bearer: &Bearer) {
+        if let Some(group) = self.group {
+            self.post(cx, bearer.place, group, &self.d_setup(cx).into(), How::ONCE);
+        }
     }
 
     /// D-CALL PROCEEDING, which tells a caller its call identifier (C3).
@@ -132,13 +146,12 @@ impl Air<'_> {
     /// Sends a handset the entry that takes it to `bearer`.
     pub fn connect(self, cx: &mut Cx, user: User, invitation: &Invitation, bearer: &Bearer, extras: Extras) {
         let grant = self.grant_for(Some(user.tsi));
-        let how = How::REPEATED.onto(bearer, grant);
-        let connecting = How { step: Step::Connect, ..how };
+        let how = How { step: Step::Connect, ..How::REPEATED.onto(bearer, grant) };
         let is_queued = grant == Grant::NotGranted && self.floor.is_queued(user.tsi);
         let grant_or_queued = if is_queued { Grant::Queued } else { grant };
         self.withdraw_repeats_to(cx, user);
         match invitation.entry {
-            Entry::Connect => self.tell(cx, user, self.d_connect(cx, user, invitation, extras), connecting),
+            Entry::Connect => self.tell(cx, user, self.d_connect(cx, user, invitation, extras), how),
             Entry::ConnectAck => {
                 let ack = DConnectAck {
                     call_id: self.id,
@@ -148,7 +161,7 @@ impl Air<'_> {
                     facilities: invitation.facilities.clone(),
                     ..DConnectAck::default()
                 };
-                self.tell(cx, user, ack, connecting);
+                self.tell(cx, user, ack, how);
             }
             Entry::Restore { old_id } => {
                 self.tell(cx, user, self.d_call_restore(user, old_id, grant_or_queued), how)
@@ -163,7 +176,8 @@ impl Air<'_> {
 
     fn d_connect(self, cx: &Cx, user: User, invitation: &Invitation, extras: Extras) -> DConnect {
         let is_applied = self.terms.area.as_ref().is_some_and(|area| area.number == invitation.area);
-        let is_ignored = is_selection(invitation.area) && !is_applied && user.tsi != self.terms.caller;
+        let has_joined = user.tsi != self.terms.caller || extras.has_taken_over;
+        let is_ignored = is_selection(invitation.area) && !is_applied && has_joined;
         let ignored = is_ignored.then_some(Notification::AREA_NOT_INVOKED);
         let limited = self.bearers.is_waiting().then_some(Notification::LIMITED_COVERAGE);
         DConnect {
@@ -171,7 +185,12 @@ impl Air<'_> {
             call_timeout: Self::call_timeout(cx),
             hook: self.terms.hook,
             duplex: self.terms.duplex,
-            grant: self.grant_for(Some(user.tsi)),
+            // "Granted to another" would void the caller's request, which is still in the queue.
+            grant: if self.floor.is_queued(user.tsi) {
+                Grant::Queued
+            } else {
+                self.grant_for(Some(user.tsi))
+            },
             may_request: self.may_request(Some(user.tsi)),
             ownership: extras.ownership,
             priority: Some(self.terms.priority),
