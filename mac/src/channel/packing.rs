@@ -115,7 +115,7 @@ impl Packer<'_> {
             (None, _) => None,
             (_, Some(offer)) => Some(offer.element),
             // The next free slot may be seconds away, which an answer cannot wait for (M14).
-            _ if entry.is_prompt_answer() => Some(SlotGrant::LATER),
+            _ if entry.is_prompt_answer() || entry.is_overdue_answer(self.time) => Some(SlotGrant::LATER),
             // Under speech T.202 counts only frames 18, and does not run out.
             _ if !self.uplink_is_busy && entry.is_overdue_grant(self.time) => Some(SlotGrant::LATER),
             _ => return None,

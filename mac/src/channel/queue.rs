@@ -72,6 +72,13 @@ impl Entry {
         self.rank == Rank::Answer && acknowledges && !self.is_acknowledged()
     }
 
+    /// Whether it holds an acknowledgement that can wait no longer for the grant that the rest of it
+    /// needs. The handset repeats its message after T.251, four frames (L5).
+    pub fn is_overdue_answer(&self, now: SlotTime) -> bool {
+        let has_waited = self.since.is_some_and(|since| now.since(since) >= SlotTime::FRAME);
+        self.rank == Rank::Answer && !self.message.sdu.is_empty() && has_waited
+    }
+
     /// Whether it is a bare grant that has waited so long for capacity that the handset may give up.
     pub fn is_overdue_grant(&self, now: SlotTime) -> bool {
         self.message.sdu.is_empty() && self.since.is_some_and(|since| now.since(since) >= REASSURANCE)
