@@ -7,9 +7,9 @@ use super::connect::Tell;
 use crate::cc::bearers::Bearer;
 use crate::cc::floor::{FloorEvent, FloorState};
 use crate::cc::party::Party;
-use crate::cc::party::ms::{MsEvent, Overdue};
+use crate::cc::party::ms::{Ms, MsEvent, Overdue};
 use crate::cc::release::Release;
-use crate::cc::timers::{DUPLEX_SILENCE, REASSURANCE, REMOTE_TALKER};
+use crate::cc::timers::{DUPLEX_SILENCE, FIRST_BURST, REASSURANCE, REMOTE_TALKER};
 use crate::context::Cx;
 use crate::events::Phase;
 use crate::pdu::{Cause, Grant};
@@ -98,6 +98,7 @@ impl Call {
             }
         }
         self.interrupt_if_outranked(cx);
+        self.grant_again_if_silent(cx);
         self.late_entry(cx, LATE_ENTRY);
         let Some(talker) = self.floor.talker().filter(|_| cx.now >= self.floor.deadline()) else { return };
         if let Some(heard) = cx.media.last_heard(self.id, talker.user) {
@@ -114,6 +115,18 @@ impl Call {
         if is_silent {
             self.floor.handle(FloorEvent::Alive(cx.now), timing);
             self.cease(cx, talker.user, Ending::Stopped);
+        }
+    }
+
+    /// A handset that has lost every copy of its grant would wait for it in silence, since the link has
+    /// acknowledged its demand. One that is still arriving is sent its entry again instead.
+    fn grant_again_if_silent(&mut self, cx: &mut Cx) {
+        let FloorState::Granted(talker) = self.floor.state() else { return };
+        let frames = cx.now.since(self.floor.since()) / SlotTime::FRAME;
+        let is_due = frames > 0 && frames.is_multiple_of(SlotTime::slots(FIRST_BURST) / SlotTime::FRAME);
+        let is_on_channel = |ms: &Ms| ms.awaited().is_none() && ms.unconfirmed().is_none();
+        if is_due && self.handsets().get(talker.user).is_some_and(is_on_channel) {
+            self.answer(cx, talker.user, Grant::Granted);
         }
     }
 

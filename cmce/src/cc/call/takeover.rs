@@ -3,6 +3,7 @@
 //! EN 300 392-3-13 (4.2.2.3.7, 4.2.2.3.8) releases the old group call and sets up a new one. We
 //! remake the running call instead, with the same outcome, since its listeners then need not move.
 
+use clearway_air::sap::Urgency;
 use clearway_air::{Mni, Priority, Tsi};
 
 use super::Call;
@@ -152,7 +153,12 @@ impl Call {
             self.remake(cx, &asked);
         }
         if let Some(user) = local {
-            self.air().tell(cx, user, DInfo { ownership: Some(true), ..self.air().d_info() }, How::ONCE);
+            self.air().tell(
+                cx,
+                user,
+                DInfo { ownership: Some(true), ..self.air().d_info() },
+                How::ONCE.with_urgency(Urgency::Normal),
+            );
         }
     }
 
