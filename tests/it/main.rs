@@ -6,6 +6,7 @@ mod configure;
 #[cfg(feature = "soapy")]
 mod console;
 mod decode;
+mod imports;
 mod link_messages;
 mod links;
 #[cfg(feature = "soapy")]
