@@ -16,6 +16,8 @@ pub enum Failure {
     Failed(Report),
     /// Whoever read standard output has gone, as `head` does.
     OutputClosed,
+    /// The same command must be run in a new program.
+    Restart,
 }
 
 impl Failure {
@@ -34,6 +36,7 @@ impl Failure {
             Self::BadInput(report) => (report, 2),
             Self::Failed(report) => (report, 1),
             Self::OutputClosed => return ExitCode::SUCCESS,
+            Self::Restart => (Report::msg(format!("cannot restart: {}", crate::service::restart())), 1),
         };
         let theme =
             if io::stderr().is_terminal() { GraphicalTheme::default() } else { GraphicalTheme::none() };

@@ -17,6 +17,7 @@ mod manual;
 mod operator;
 mod radios;
 mod run;
+mod service;
 mod sim;
 mod site;
 

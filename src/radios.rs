@@ -7,11 +7,14 @@ use std::{io, thread};
 
 use clearway_air::{CellId, SlotTime};
 use clearway_bsc::capture::Recorder;
-use clearway_bsc::runtime::{CellRadio, Control, RadioWatch, Runtime};
+use clearway_bsc::runtime::{
+    AbsentRadio, CellRadio, Control, RadioState, RadioWatch, Runtime, RuntimeError, Startup,
+};
 use clearway_radio::Radio;
 use clearway_sdr_config::{Config, RadioConfig};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
+use crate::service::{self, Watchdog};
 use crate::{Failure, Outcome};
 
 /// Set by the first SIGINT or SIGTERM. A second one ends the program at once.
@@ -41,21 +44,55 @@ pub fn operate<C: Control + 'static>(
     }
     let (_recorder, taps) = Recorder::start(config, SlotTime(0))?.unzip();
     CellRadio::share_taps(&mut radios, taps.unwrap_or_default());
-    let runtime = Runtime::start_with(config, radios, control).map_err(Failure::failed)?;
-    for cell in cells.iter().map(|id| &config.cells[id.index()]) {
+    let mut watchdog = Watchdog::from_environment();
+    let mut startup = Startup::default();
+    if service::was_restarted() {
+        startup.absent_radio = AbsentRadio::Await;
+    }
+    startup.carry_on = Box::new(|| {
+        watchdog.feed();
+        !stop.load(Ordering::Relaxed)
+    });
+    let runtime = match Runtime::start_as(config, radios, startup, control) {
+        Err(RuntimeError::Interrupted) => {
+            tracing::info!("stopped before any cell had transmitted");
+            return Ok(());
+        }
+        started => started.map_err(Failure::failed)?,
+    };
+    let radios = runtime.radios();
+    let absent = radios.status().into_iter().filter(|radio| radio.state == RadioState::Lost);
+    let absent: Vec<_> = absent.flat_map(|radio| radio.cells).collect();
+    for cell in cells.iter().map(|id| &config.cells[id.index()]).filter(|cell| !absent.contains(&cell.name)) {
         let downlinks: Vec<_> =
             cell.plan.carriers.iter().map(|carrier| carrier.downlink.to_string()).collect();
         tracing::info!("cell {} is on the air on {}", cell.name, downlinks.join(", "));
     }
-    while !stop.load(Ordering::Relaxed) && !runtime.has_failed() {
+    let mut heartbeat = runtime.heartbeat();
+    while !stop.load(Ordering::Relaxed) && !runtime.has_failed() && runtime.restart_reason().is_none() {
         thread::sleep(Duration::from_millis(200));
+        if std::mem::replace(&mut heartbeat, runtime.heartbeat()) != heartbeat {
+            watchdog.feed();
+        }
     }
     tracing::info!("releasing the calls");
-    let radios = runtime.radios();
-    runtime.stop().map_err(Failure::failed)?;
+    let restart_reason = runtime.restart_reason().map(String::from);
+    let stopped = runtime.stop();
+    match restart_reason {
+        Some(reason) if !stop.load(Ordering::Relaxed) => {
+            tracing::warn!("restarting: {reason}");
+            if let Some(pcap) = &config.capture.pcap {
+                service::set_aside(pcap)?;
+            }
+            return Err(Failure::Restart);
+        }
+        // The thread that hangs in the driver has been told of already.
+        Some(_) => {}
+        None => stopped.map_err(Failure::failed)?,
+    }
     for radio in radios.status() {
         let (counters, cells) = (radio.counters, radio.cells.join(" and "));
-        let missed = counters.late_slots + counters.skipped_slots;
+        let missed = counters.missed_slots();
         tracing::info!(
             "cell {cells} has stopped transmitting, after {} slots; {missed} were missed",
             counters.slots

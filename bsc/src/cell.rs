@@ -77,9 +77,9 @@ impl CellStack {
         self.mac.is_unallocated(time)
     }
 
-    /// The transmitter has sent a slot without us, which may have been built all the same.
-    pub(crate) fn handle_lost_slot(&mut self) {
-        self.mac.handle_lost_slot();
+    /// The transmitter did not get these slots on the air, though they may have been built.
+    pub(crate) fn handle_lost_slots(&mut self, slots: std::ops::Range<SlotTime>) {
+        self.mac.handle_lost_slots(slots);
         self.pass_up();
     }
 

@@ -41,7 +41,7 @@ async function reading() {
   // User and system time, in hundredths of a second.
   const [user, system] = readFileSync(`/proc/${station.pid}/stat`, "utf8").split(" ").slice(13, 15).map(Number);
   const kilobytes = Number(readFileSync(`/proc/${station.pid}/status`, "utf8").match(/VmRSS:\s+(\d+)/)[1]);
-  return { ms: 10 * (user + system), slots: counters.slots, missed: counters.late_slots + counters.skipped_slots, kilobytes };
+  return { ms: 10 * (user + system), slots: counters.slots, missed: counters.late_slots + counters.skipped_slots + counters.overdue_slots + counters.refused_slots, kilobytes };
 }
 
 async function measure(browsers) {

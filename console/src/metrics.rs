@@ -148,7 +148,7 @@ impl Counts {
             each(|radio| (radio.state == RadioState::Running).into()),
         );
         let margin = each(|radio| f64::from(radio.margin.p1_ms) / 1e3);
-        all.register("radio_margin_seconds", "How early 99 % of the slots were ready", margin);
+        all.register("radio_margin_seconds", "How early 99 % of the last minute's slots were ready", margin);
         for (index, (counter, meaning, _)) in
             radios.iter().take(1).flat_map(|radio| radio.counters.all()).enumerate()
         {

@@ -39,12 +39,13 @@ function constellation(points) {
 function health({ cells, device, profile, sample_rate: rate, state, problem, peak_dbfs: peak, counters, margin }) {
   const tile = (/** @type {string} */ label, /** @type {string | number} */ value, isPoor = false) =>
     h("div", { class: isPoor ? "poor" : "" }, h("b", {}, value), h("small", {}, label));
-  const { slots, late_slots: late, skipped_slots: skipped, ...faults } = counters;
+  const { slots, late_slots: late, skipped_slots: skipped, overdue_slots: overdue, refused_slots: refused, ...faults } = counters;
+  const missed = late + skipped + overdue + refused;
   return h("div", {},
     h("p", {}, h("b", {}, cells.join(" and ")), ` on ${device} (${profile}, ${rate / 1e3} kS/s) `,
       h("b", { class: `pill ${state === "running" ? "good" : "bad"}` }, state), problem),
     h("div", { class: "tiles" },
-      tile("slots sent", slots), tile("deadlines missed", late + skipped, late + skipped > 0),
+      tile("slots sent", slots), tile("deadlines missed", missed, missed > 0),
       tile("median margin", `${margin.median_ms} ms`), tile("least margin", `${margin.least_ms} ms`), tile("peak", `${Math.round(peak)} dBFS`, peak > -1),
       ...Object.entries(faults).map(([name, count]) => tile(name.replaceAll("_", " "), count, count > 0))));
 }

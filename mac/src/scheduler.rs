@@ -91,6 +91,15 @@ impl Mac {
         self.channels.iter_mut().for_each(|channel| channel.restart_fragments(&mut self.output));
     }
 
+    /// As [`Self::handle_lost_slot`], for slots that are known. A repeated message, such as D-RELEASE,
+    /// gets another repeat for each copy that was in one of them.
+    pub fn handle_lost_slots(&mut self, slots: std::ops::Range<SlotTime>) {
+        self.handle_lost_slot();
+        for channel in &mut self.channels {
+            channel.replace_lost(&slots, &mut self.output);
+        }
+    }
+
     /// Holds speech back for up to this many frames after a gap, to even out a link's jitter.
     pub fn set_jitter_buffer(&mut self, frames: u8) {
         self.channels.iter_mut().for_each(|channel| channel.set_jitter_buffer(frames));

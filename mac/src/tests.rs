@@ -137,6 +137,27 @@ fn a_message_starts_again_after_a_slot_that_may_not_have_been_sent() {
 }
 
 #[test]
+fn each_copy_of_a_repeated_message_that_the_radio_lost_goes_again() {
+    for lost_frames in 0..6 {
+        let (mut mac, mut idle) = (mac(), mac());
+        let mut transmission = long_message(None, 40);
+        transmission.message.delivery = clearway_air::sap::Delivery::Unacknowledged { repeats: 2 };
+        mac.submit(transmission);
+        let mut heard = 0;
+        for frame in 0..16 {
+            let time = SlotTime(4 * frame);
+            let has_copy = mac.downlink(time, 0).payload != idle.downlink(time, 0).payload;
+            if frame < lost_frames {
+                mac.handle_lost_slots(time..time + 1);
+            } else {
+                heard += u32::from(has_copy);
+            }
+        }
+        assert_eq!(heard, 3, "after {lost_frames} lost frames");
+    }
+}
+
+#[test]
 fn interleaved_data_survives_a_stolen_slot_and_its_signalling_keeps_step() {
     let (mut mac, kind) = (mac(), TrafficKind::Data24 { depth: 4 });
     let assignment = Assignment { marker: UsageMarker(5), kind, downlink: true, uplink: true };

@@ -13,7 +13,7 @@ use crate::{Carrier, PlanError, SLOT_SYMBOLS, SYMBOL_RATE, Sample, burst};
 const HISTORY: usize = WINDOW - SLOT_SYMBOLS;
 /// Symbols at the end of a slot whose samples wait for the next, which overlaps them.
 const LAG: f64 = 16.0;
-/// The sum of the carriers' RMS amplitudes. The pulse peaks below 1.6 times that, so nothing clips.
+/// The highest level that never clips, and that of a transmitter which is given no other.
 const AMPLITUDE: f32 = 0.6;
 
 struct Modulator {
@@ -82,6 +82,12 @@ impl Transmitter {
     /// Keeps the symbol rate right on a radio whose sample clock is so many parts in a million fast.
     pub fn with_clock_error(mut self, ppm: f64) -> Self {
         self.clock = SampleClock::new(self.clock.samples(SYMBOL_RATE) * (1.0 + ppm * 1e-6));
+        self
+    }
+
+    /// Sets the sum of the carriers' RMS amplitudes, against the converter's full scale.
+    pub fn with_level(mut self, level: f32) -> Self {
+        self.pulse = Pulse::new(level / (self.carriers.len() * WINDOW) as f32);
         self
     }
 

@@ -13,7 +13,7 @@ const MAX_OVERFLOWS: u32 = 1000;
 const MAX_EMPTY_WRITES: u32 = 3;
 /// A longer step forward in the stamps is not a loss of samples but another clock.
 const MAX_GAP_SECONDS: i64 = 10;
-/// Samples left out after a burst has ended, so that the next can start on time.
+/// The least pause after a burst, so that the next can start on time.
 const RESTART_SAMPLES: u64 = 64;
 
 /// Converts between stamps and indices, always from the origin so that no rounding adds up.
@@ -55,7 +55,7 @@ impl Clocked {
         let mut rx = ClockedRx { stream: rx, clock, next: 0, skew: 0, overflows: 0 };
         let (len, time_ns) = rx.read_some(&mut [Sample::ZERO; 256])?;
         rx.clock.origin_ns = Clock { origin_ns: time_ns, ..clock }.time_ns(len as u64);
-        Ok(Self { tx: ClockedTx { stream: tx, clock: rx.clock, burst: None }, rx })
+        Ok(Self { tx: ClockedTx { stream: tx, clock: rx.clock, burst: None, free_from: 0 }, rx })
     }
 }
 
@@ -145,6 +145,8 @@ pub struct ClockedTx {
     clock: Clock,
     /// The index that continues the running burst.
     burst: Option<u64>,
+    /// The first index at which a new burst may start.
+    free_from: u64,
 }
 
 impl ClockedTx {
@@ -153,8 +155,11 @@ impl ClockedTx {
         // Some devices read a stamp only when a burst starts, and would close a gap by shifting time.
         if self.burst != Some(index) {
             self.end_burst()?;
-            samples = samples.get(RESTART_SAMPLES as usize..).unwrap_or_default();
-            index += RESTART_SAMPLES;
+            // Whole packets are left out, or the end of every later slot would wait for the next slot.
+            let packet = self.stream.packet_len().max(1) as u64;
+            let left_out = self.free_from.saturating_sub(index).next_multiple_of(packet);
+            samples = samples.get(left_out as usize..).unwrap_or_default();
+            index += left_out;
         }
         let mut empty = 0;
         while !samples.is_empty() && empty < MAX_EMPTY_WRITES {
@@ -178,6 +183,7 @@ impl ClockedTx {
             match self.stream.write(&[Sample::ZERO], self.clock.time_ns(index), true) {
                 Ok(1..) => {
                     self.burst = None;
+                    self.free_from = index + RESTART_SAMPLES;
                     return Ok(());
                 }
                 Err(StreamError::Failed) => break,

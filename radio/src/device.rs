@@ -1,8 +1,10 @@
 //! What a radio is to the rest of the station.
 
+use std::sync::Weak;
+
 use clearway_sdr_config::Carrier;
 
-use crate::Sample;
+use crate::{Opening, Sample};
 
 /// Why a radio could not be opened.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -47,6 +49,11 @@ pub trait TxStream: Send {
 
     /// The next fault of earlier writes, without waiting.
     fn status(&mut self) -> Option<StreamError>;
+
+    /// Samples leave only in multiples of this; the rest wait for the next write.
+    fn packet_len(&self) -> usize {
+        1
+    }
 }
 
 /// How a radio came to be set.
@@ -68,6 +75,17 @@ pub struct Setup {
     pub lead: f64,
     /// The device is simulated, and its clock waits for the transmitter.
     pub stepped: bool,
+    /// The RMS amplitude of the downlink's samples; without it, the highest that cannot clip.
+    pub tx_level: Option<f32>,
+    /// Once the device is lost its streams must not be closed, and only a new process can open it.
+    pub restart_when_lost: bool,
+}
+
+/// What can be asked of a radio while it streams. A call may wait for the device, so the streaming
+/// threads make none.
+pub trait Controls: Send + Sync {
+    /// Whether it is locked to its external reference; `None` if it has none, or does not say.
+    fn is_locked(&self) -> Option<bool>;
 }
 
 /// An open radio. Dropping both streams stops it.
@@ -84,4 +102,14 @@ pub trait Radio: Send {
 
     /// Tunes for the carriers and starts both streams. Nothing is sent until it is written.
     fn open(&mut self, carriers: &[Carrier]) -> Result<Streams, RadioError>;
+
+    /// As [`Self::open`], telling `opening` of each step that may be slow.
+    fn open_with(&mut self, carriers: &[Carrier], _opening: &Opening) -> Result<Streams, RadioError> {
+        self.open(carriers)
+    }
+
+    /// The controls of the last opening. They end with its streams.
+    fn controls(&self) -> Option<Weak<dyn Controls>> {
+        None
+    }
 }

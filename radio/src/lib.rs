@@ -9,6 +9,7 @@
 
 mod clocked;
 mod device;
+mod opening;
 mod recording;
 mod sigmf;
 #[cfg(feature = "soapy")]
@@ -16,7 +17,8 @@ pub mod soapy;
 mod wav;
 
 pub use clocked::{Clocked, ClockedRx, ClockedTx, Continuity, Delivery};
-pub use device::{Radio, RadioError, RxStream, Setup, StreamError, Streams, TxStream};
+pub use device::{Controls, Radio, RadioError, RxStream, Setup, StreamError, Streams, TxStream};
+pub use opening::Opening;
 pub use recording::{Recording, RecordingError};
 pub use sigmf::SigmfWriter;
 

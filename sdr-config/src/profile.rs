@@ -28,6 +28,16 @@ pub struct DeviceProfile {
     pub lead: f64,
     /// A transmit stage, and the gain below which the device cannot calibrate itself.
     pub calibration_floor: Option<(&'static str, f64)>,
+    /// The RMS amplitude of the downlink's samples, which the transmit gains were chosen for.
+    pub tx_level: f64,
+    /// A transmit stage that multiplies the samples before the converter, and so can make them clip.
+    pub digital_stage: Option<&'static str>,
+    /// The driver drops all of a write that starts late, so each write holds only one packet.
+    pub write_by_packet: bool,
+    /// The driver holds an unfinished packet back until the next write.
+    pub sends_whole_packets: bool,
+    /// The driver does not live through the loss of its device, so the program starts afresh.
+    pub restart_when_lost: bool,
 }
 
 const GENERIC: DeviceProfile = DeviceProfile {
@@ -44,6 +54,12 @@ const GENERIC: DeviceProfile = DeviceProfile {
     calibrations: &[],
     lead: 0.008,
     calibration_floor: None,
+    // BlueStation's level, since the gains are BlueStation's too.
+    tx_level: 0.25,
+    digital_stage: None,
+    write_by_packet: false,
+    sends_whole_packets: false,
+    restart_when_lost: false,
 };
 
 /// Whole samples to a slot and to a symbol, and a power of two to the converters' clock.
@@ -59,6 +75,8 @@ const B2XX: DeviceProfile = DeviceProfile {
     bandwidths: [Some(200e3); 2],
     stream_args: ["spp=1020", ""],
     read_by_packet: false,
+    // UHD throws from a destructor once the device has gone, which aborts the process.
+    restart_when_lost: true,
     ..GENERIC
 };
 
@@ -72,6 +90,8 @@ const LIME_USB: DeviceProfile = DeviceProfile {
     // The default FIFO would let a slow reader fall seconds behind unnoticed.
     stream_args: ["latency=0,bufferLength=131072"; 2],
     calibration_floor: Some(("PAD", 19.0)),
+    digital_stage: Some("IAMP"),
+    sends_whole_packets: true,
     ..GENERIC
 };
 
@@ -83,6 +103,7 @@ const LIME_USB_NG: DeviceProfile = DeviceProfile {
     name: "LimeSDR USB (LimeSuiteNG)",
     stream_args: [""; 2],
     status_is_sticky: true,
+    sends_whole_packets: false,
     calibrations: &["CALIBRATE_RX", "CALIBRATE_TX"],
     lead: 0.030,
     ..LIME_USB
@@ -102,6 +123,7 @@ const SXCEIVER: DeviceProfile = DeviceProfile {
     gains: [&[("LNA", 42.0), ("PGA", 16.0)], &[("DAC", 9.0), ("MIXER", 30.0)]],
     // Without the threshold its transmit switch would follow the size of the samples.
     stream_args: ["period=900", "period=900,threshold=0"],
+    write_by_packet: true,
     ..GENERIC
 };
 
@@ -111,6 +133,8 @@ const PLUTO: DeviceProfile = DeviceProfile {
     antennas: [Some("A_BALANCED"), Some("A")],
     gains: [&[("PGA", 20.0)], &[("PGA", 89.0)]],
     lead: 0.020,
+    // Its driver remembers the USB address that the device had.
+    restart_when_lost: true,
     ..GENERIC
 };
 

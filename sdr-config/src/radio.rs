@@ -21,6 +21,8 @@ pub struct RadioConfig {
     pub tx_antenna: Option<String>,
     pub rx_gain: Option<Gain>,
     pub tx_gain: Option<Gain>,
+    /// The RMS amplitude of the downlink's samples, where the converter's full scale is 1.
+    pub tx_level: Option<f64>,
     /// The error of the device's reference, in parts per million.
     pub ppm: f64,
     pub clock_source: Option<String>,
@@ -39,7 +41,7 @@ pub struct RadioConfig {
     pub tx_channel: usize,
     /// The frequency of an external reference, for devices that must be told.
     pub reference: Option<Hertz>,
-    /// Hertz by which the transmitter is tuned above the main carrier; 0 hides its leak in the carrier.
+    /// Hertz by which the transmitter is tuned above the main carrier; 0 for a single carrier.
     pub tx_lo_offset: Option<f64>,
     /// Whether to read one packet at a time.
     pub read_by_packet: Option<bool>,
@@ -79,6 +81,7 @@ impl RadioConfig {
                 "use 512, 576, 600 or 1000 kHz",
             ));
         }
+        self.tx_level.map_or(Ok(()), |level| Invalid::unless_in("tx_level", level, 0.01..=0.6))?;
         self.lead.map_or(Ok(()), |lead| Invalid::unless_in("lead", lead, 0.0..=0.2))?;
         self.rx_tx_offset
             .map_or(Ok(()), |offset| Invalid::unless_in("rx_tx_offset", offset, -0.001..=0.001))?;

@@ -21,6 +21,12 @@ impl Tuning {
         Self::with_offset(carriers, rate, None)
     }
 
+    /// As [`Self::with_offset`], but by default a single carrier is transmitted from the centre. The
+    /// oscillator's leak and the mirror image then lie inside it, and not on somebody else's channel.
+    pub fn for_radio(carriers: &[Carrier], rate: u32, offset_hz: Option<f64>) -> Option<Self> {
+        Self::with_offset(carriers, rate, offset_hz.or((carriers.len() == 1).then_some(0.0)))
+    }
+
     /// With `offset_hz`, the transmitter is tuned that far above the first carrier instead.
     pub fn with_offset(carriers: &[Carrier], rate: u32, offset_hz: Option<f64>) -> Option<Self> {
         let centre = |of: fn(&Carrier) -> u64, offset_hz: Option<f64>| {

@@ -4,6 +4,8 @@
 #include <SoapySDR/Formats.h>
 #include <SoapySDR/Registry.hpp>
 
+#include <sched.h>
+
 #include "streams.hpp"
 
 namespace clearway {
@@ -18,9 +20,15 @@ std::string argument(const SoapySDR::Kwargs &args, const std::string &key, const
 
 double number(const SoapySDR::Kwargs &args, const std::string &key) { return std::stod(argument(args, key, "0")); }
 
+Clock::duration seconds(const SoapySDR::Kwargs &args, const std::string &key, const std::string &otherwise = "0") {
+    return std::chrono::duration_cast<Clock::duration>(std::chrono::duration<double>(std::stod(argument(args, key, otherwise))));
+}
+
+Journal journal(const SoapySDR::Kwargs &args) { return Journal(argument(args, "journal")); }
+
 Options options(const SoapySDR::Kwargs &args) {
     return {argument(args, "socket"), argument(args, "faults"), argument(args, "clock") == "free", number(args, "short") != 0,
-            static_cast<float>(std::pow(10, number(args, "boost") / 20))};
+            static_cast<float>(std::pow(10, number(args, "boost") / 20)), seconds(args, "absence", "0.25"), journal(args)};
 }
 
 void require(bool condition, const std::string &complaint) {
@@ -34,11 +42,21 @@ class Device final : public SoapySDR::Device {
 public:
     explicit Device(const SoapySDR::Kwargs &given)
         : args(given), radio(personality(argument(given, "imitate", "b200"))),
-          streams(radio, options(given), History::of(argument(given, "serial"))) {}
+          streams(radio, options(given), History::of(argument(given, "serial"), journal(given))) {
+        std::this_thread::sleep_for(seconds(args, "open"));
+        // UHD starts its USB thread here, with whatever priority that inherits.
+        std::thread([&] {
+            sched_param inherited{};
+            sched_getparam(0, &inherited);
+            journal(args).note("priority", inherited.sched_priority);
+        }).join();
+    }
 
     std::string getDriverKey() const override { return radio.driverKey; }
     std::string getHardwareKey() const override { return radio.hardwareKey; }
-    SoapySDR::Kwargs getHardwareInfo() const override { return {{"clearway_clock", argument(args, "clock", "stepped")}}; }
+    SoapySDR::Kwargs getHardwareInfo() const override {
+        return {{"clearway_clock", argument(args, "clock", "stepped")}, {"clearway_fragile", argument(args, "fragile", "0")}};
+    }
     size_t getNumChannels(int) const override { return 1; }
     bool getFullDuplex(int, size_t) const override { return radio.fullDuplex; }
 
@@ -105,10 +123,13 @@ public:
     void setClockSource(const std::string &source) override {
         require(source == "internal" || source == "external", "no clock source " + source);
         clockSource = source;
+        lockedAt = Clock::now() + seconds(args, "lock");
     }
     using SoapySDR::Device::listSensors, SoapySDR::Device::readSensor;
     Strings listSensors() const override { return {"ref_locked"}; }
-    std::string readSensor(const std::string &) const override { return hasReference() ? "true" : "false"; }
+    std::string readSensor(const std::string &) const override {
+        return hasReference() && Clock::now() >= lockedAt && !streams.hasLostReference() ? "true" : "false";
+    }
 
     bool hasHardwareTime(const std::string &) const override { return radio.hasHardwareTime; }
     long long getHardwareTime(const std::string &) const override { return radio.hasHardwareTime ? streams.timeNs() : 0; }
@@ -127,6 +148,10 @@ public:
         return reinterpret_cast<SoapySDR::Stream *>(&setting(direction));
     }
     void closeStream(SoapySDR::Stream *stream) override {
+        // UHD throws from a destructor when its device has gone.
+        if (number(args, "fragile") != 0 && streams.isGone()) {
+            std::abort();
+        }
         settingOf(stream).isSetUp = false;
         isTornDown = radio.closesBoth;
     }
@@ -143,7 +168,8 @@ public:
             greeting.downlinkHz = setting(SOAPY_SDR_TX).frequency * scale;
             greeting.uplinkHz = setting(SOAPY_SDR_RX).frequency * scale;
             greeting.delayUs = number(args, "delay");
-            streams.start(greeting, radio.stampsAtReportedRate ? getSampleRate(SOAPY_SDR_RX, 0) : rate);
+            const double digitalGain = getGain(SOAPY_SDR_TX, 0, radio.digitalStage);
+            streams.start(greeting, radio.stampsAtReportedRate ? getSampleRate(SOAPY_SDR_RX, 0) : rate, digitalGain);
         }
         settingOf(stream).isActive = true;
         return 0;
@@ -197,6 +223,7 @@ private:
     mutable Streams streams;
     std::array<Setting, 2> settings;
     std::string clockSource = "internal";
+    Clock::time_point lockedAt;
     double rate = 576e3;
     std::atomic<bool> isTornDown = false;
 };
@@ -204,7 +231,7 @@ private:
 // It is found only by name. Opens with equal results share a device, so the serial tells them apart.
 SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {
     const std::string serial = argument(args, "serial", argument(args, "socket", "noise"));
-    if (argument(args, "driver") != "clearway" || Clock::now() < History::of(serial).pluggedInAt.load()) {
+    if (argument(args, "driver") != "clearway" || Clock::now() < History::of(serial, journal(args)).pluggedInAt.load()) {
         return {};
     }
     SoapySDR::KwargsList found = {args};

@@ -12,11 +12,13 @@
 #include <string>
 #include <vector>
 
+#include "journal.hpp"
+
 namespace clearway {
 
 using Clock = std::chrono::steady_clock;
 
-enum class Fault { Overflow, Gap, LongGap, Step, StepBack, Rewind, Late, Lost, Stall, Unplug };
+enum class Fault { Overflow, Gap, LongGap, Step, StepBack, Rewind, Late, Lost, Stall, Unplug, Pause, Outage, Hold, Hang, HangWrite, Unlock, Relock };
 
 // What outlives one opening of a device.
 struct History {
@@ -24,11 +26,24 @@ struct History {
     std::atomic<Clock::time_point> pluggedInAt{};
     std::atomic<bool> hasConnected{false};
 
-    static History &of(const std::string &serial) {
+    void save(const Journal &journal) const {
+        journal.note("seconds", seconds);
+        journal.note("plugged_in_at", std::chrono::duration<double>(pluggedInAt.load().time_since_epoch()).count());
+    }
+
+    // A device that this process has not seen yet goes on from what its journal says.
+    static History &of(const std::string &serial, const Journal &journal) {
         static std::mutex mutex;
         static std::map<std::string, History> all;
         const std::lock_guard lock(mutex);
-        return all[serial];
+        const auto [place, isNew] = all.try_emplace(serial);
+        History &history = place->second;
+        if (isNew && journal.isKept()) {
+            const std::chrono::duration<double> since(journal.last("plugged_in_at"));
+            history.seconds = journal.last("seconds");
+            history.pluggedInAt = Clock::time_point(std::chrono::duration_cast<Clock::duration>(since));
+        }
+        return history;
     }
 };
 
@@ -39,7 +54,9 @@ public:
         static const std::map<std::string, Fault> names = {
             {"overflow", Fault::Overflow},  {"gap", Fault::Gap},       {"long-gap", Fault::LongGap}, {"step", Fault::Step},
             {"step-back", Fault::StepBack}, {"rewind", Fault::Rewind}, {"late", Fault::Late},        {"lost", Fault::Lost},
-            {"stall", Fault::Stall},        {"unplug", Fault::Unplug}};
+            {"stall", Fault::Stall},        {"unplug", Fault::Unplug}, {"pause", Fault::Pause},      {"outage", Fault::Outage},
+            {"hold", Fault::Hold},          {"hang", Fault::Hang},     {"hang-write", Fault::HangWrite},
+            {"unlock", Fault::Unlock},      {"relock", Fault::Relock}};
         std::istringstream items(text);
         for (std::string item; std::getline(items, item, '+');) {
             const size_t at = item.find('@');

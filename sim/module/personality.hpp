@@ -53,6 +53,10 @@ struct Personality {
     bool stickyStatus = false;
     // Neither stream starts until both are set up.
     bool needsBothStreams = false;
+    // SoapySX: a write that starts late is dropped whole, and not packet by packet.
+    bool dropsWholeWrite = false;
+    // The transmit stage that multiplies the samples ahead of the converter.
+    std::string digitalStage;
 };
 
 inline Personality lime(bool mini, bool nextGeneration) {
@@ -63,6 +67,7 @@ inline Personality lime(bool mini, bool nextGeneration) {
                    Side{{"LNAH", mini ? "LNAW" : "LNAL"}, {{"LNA", 0, 30}, {"TIA", 0, 12}, {"PGA", -12, 19}}}};
     radio.reportedRate = 1 - 2e-7;
     radio.stampsAtReportedRate = false;
+    radio.digitalStage = "IAMP";
     radio.limeFifo = !nextGeneration;
     if (nextGeneration) {
         radio.mtu = 8160;
@@ -93,7 +98,7 @@ inline Personality personality(const std::string &name) {
         radio.mtu = 900;
         radio.tuningStepHz = clock / (1 << 20);
         radio.lateStatus = 0;
-        radio.needsBothStreams = true;
+        radio.needsBothStreams = radio.dropsWholeWrite = true;
     } else if (name == "pluto" || name == "pluto-stock") {
         radio.driverKey = "PlutoSDR";
         radio.hardwareKey = "ADALM-PLUTO";

@@ -24,6 +24,19 @@ struct Options {
     bool shortCounts = false;
     // What is received is so much stronger, and clips at full scale.
     float boost = 1;
+    // How long it stays unplugged.
+    Clock::duration absence;
+    Journal journal;
+};
+
+// What the transmitter has been given, in samples where no unit is named.
+struct Witness {
+    double peak = 0;
+    double energy = 0;
+    double sent = 0;
+    double dropped = 0;
+    // The most that a write has left in an unfinished packet.
+    double held = 0;
 };
 
 class Streams {
@@ -31,8 +44,9 @@ public:
     Streams(const Personality &imitated, const Options &given, History &past)
         : radio(imitated), options(given), history(past), schedule(given.faults, past.seconds), originNs(imitated.originNs) {}
 
-    void start(const Greeting &greeting, double stampedAt) {
+    void start(const Greeting &greeting, double stampedAt, double digitalGainDb) {
         const std::lock_guard lock(mutex);
+        digitalGain = static_cast<float>(std::pow(10, digitalGainDb / 20));
         rate = greeting.rate;
         stampRate = stampedAt;
         if (!options.socket.empty()) {
@@ -45,7 +59,18 @@ public:
     void stop() {
         const std::lock_guard lock(mutex);
         air.disconnect();
+        options.journal.note("peak", witness.peak);
+        options.journal.note("rms", std::sqrt(witness.energy / std::max(witness.sent, 1.)));
+        options.journal.note("dropped", witness.dropped);
+        options.journal.note("held", witness.held);
     }
+
+    bool isGone() {
+        const std::lock_guard lock(mutex);
+        return gone;
+    }
+
+    bool hasLostReference() const { return referenceLost; }
 
     long long timeNs() {
         const std::lock_guard lock(mutex);
@@ -56,6 +81,7 @@ public:
         std::unique_lock lock(mutex);
         long long count = static_cast<long long>(shorten(std::min(wanted, Air::MaxBlock), readCalls));
         long long lost = strike();
+        hangIf(readsHang, lock);
         if (options.freeClock && now() - position > samplesIn(0.1)) {
             lost = now() - position;
             overflowed = radio.reportsOverflow;
@@ -74,6 +100,10 @@ public:
             return SOAPY_SDR_OVERFLOW;
         }
         advance(buffer + beforeLoss, count - beforeLoss, lock);
+        if (pausedReads > 0) {
+            --pausedReads;
+            pause(lock);
+        }
         flags = radio.stampsSamples ? SOAPY_SDR_HAS_TIME : 0;
         timeNs = radio.stampsSamples ? stamp(first + stampError) : 0;
         return gone ? SOAPY_SDR_STREAM_ERROR : static_cast<int>(count);
@@ -81,6 +111,12 @@ public:
 
     int write(const Sample *samples, size_t offered, int flags, long long timeNs) {
         std::unique_lock lock(mutex);
+        hangIf(writesHang, lock);
+        if (std::exchange(holding, false)) {
+            lock.unlock();
+            std::this_thread::sleep_for(std::chrono::milliseconds(60));
+            lock.lock();
+        }
         const bool timed = (flags & SOAPY_SDR_HAS_TIME) != 0;
         const long long count = static_cast<long long>(shorten(offered, writeCalls));
         const long long asked = timed ? SoapySDR::timeNsToTicks(timeNs - originNs, stampRate) : std::max(queuedTo, now());
@@ -99,11 +135,15 @@ public:
             }
         }
         const long long mtu = static_cast<long long>(radio.mtu);
-        for (long long done = 0; done < count; done += mtu) {
-            queuePacket(samples + done, std::min(mtu, count - done), asked + done);
+        const long long piece = radio.dropsWholeWrite ? count : mtu;
+        for (long long done = 0; done < count; done += piece) {
+            queuePacket(samples + done, std::min(piece, count - done), asked + done);
         }
         if ((flags & SOAPY_SDR_END_BURST) != 0 && count == static_cast<long long>(offered)) {
             inBurst = false;
+        }
+        if (radio.limeFifo && inBurst) {
+            witness.held = std::max(witness.held, static_cast<double>(burstLength % mtu));
         }
         offeredTo = asked + count;
         writer = std::this_thread::get_id();
@@ -123,13 +163,33 @@ public:
 private:
     static constexpr double QueueSeconds = 0.4;
 
+    static Sample clipped(Sample x) { return {std::clamp(x.real(), -1.F, 1.F), std::clamp(x.imag(), -1.F, 1.F)}; }
     long long samplesIn(double seconds) const { return std::llround(seconds * rate); }
     long long stamp(long long index) const { return originNs + SoapySDR::ticksToTimeNs(index, stampRate); }
     Clock::duration wallTime(long long index) const { return std::chrono::nanoseconds(SoapySDR::ticksToTimeNs(index, rate)); }
     Sample &at(long long index) { return queue[static_cast<size_t>(index) % queue.size()]; }
 
     long long now() const {
-        return options.freeClock ? samplesIn(std::chrono::duration<double>(Clock::now() - wallOrigin).count()) : position;
+        return options.freeClock ? samplesIn(std::chrono::duration<double>(Clock::now() - wallOrigin).count())
+                                 : std::max(position, pausedTo);
+    }
+
+    static void hangIf(bool hangs, std::unique_lock<std::mutex> &lock) {
+        if (hangs) {
+            lock.unlock();
+            std::this_thread::sleep_for(std::chrono::hours(24));
+            lock.lock();
+        }
+    }
+
+    // The host stands still for 15 ms just as a read ends, and the air goes on. What the program has in
+    // hand is written first, so that the outcome does not depend on which thread is quicker.
+    void pause(std::unique_lock<std::mutex> &lock) {
+        for (long long before = -1; before != offeredTo;) {
+            before = offeredTo;
+            written.wait_for(lock, std::chrono::milliseconds(300), [&] { return offeredTo != before; });
+        }
+        pausedTo = position + samplesIn(0.015);
     }
 
     size_t shorten(size_t count, size_t &calls) const {
@@ -150,8 +210,16 @@ private:
             case Fault::Late: latePackets = 3; break;
             case Fault::Lost: losePacket = true; break;
             case Fault::Stall: stalledWrites = 3; break;
-            case Fault::Unplug: gone = true, history.pluggedInAt = Clock::now() + std::chrono::milliseconds(250); break;
+            case Fault::Unplug: gone = true, history.pluggedInAt = Clock::now() + options.absence; break;
+            case Fault::Pause: pausedReads = 4; break;
+            case Fault::Outage: outageTo = position + samplesIn(0.5); break;
+            case Fault::Hold: holding = true; break;
+            case Fault::Hang: readsHang = true; break;
+            case Fault::HangWrite: writesHang = true; break;
+            case Fault::Unlock: referenceLost = true; break;
+            case Fault::Relock: referenceLost = false; break;
             }
+            history.save(options.journal);
         }
         return lost;
     }
@@ -189,8 +257,7 @@ private:
         lock.unlock();
         const bool answered = air.exchange(buffer, static_cast<size_t>(count));
         if (options.boost != 1) {
-            const auto clip = [&](float part) { return std::clamp(part * options.boost, -1.F, 1.F); };
-            std::transform(buffer, buffer + count, buffer, [&](Sample x) { return Sample(clip(x.real()), clip(x.imag())); });
+            std::transform(buffer, buffer + count, buffer, [&](Sample x) { return clipped(x * options.boost); });
         }
         lock.lock();
         gone = !answered;
@@ -202,7 +269,8 @@ private:
             report(SOAPY_SDR_UNDERFLOW);
         }
         const long long index = inBurst && radio.stampsOnlyAtBurstStart ? queuedTo : asked;
-        if (index < now() || latePackets > 0) {
+        if (index < now() || index < outageTo || latePackets > 0) {
+            witness.dropped += static_cast<double>(count);
             latePackets = std::max(latePackets - 1, 0);
             inBurst = false;
             return report(radio.lateStatus);
@@ -218,7 +286,16 @@ private:
                 const auto wrap = [](float part) { return std::abs(part) > 1 ? std::remainder(part, 2.F) : part; };
                 std::transform(run, run + length, run, [&](Sample x) { return Sample(wrap(x.real()), wrap(x.imag())); });
             }
+            if (digitalGain != 1) {
+                std::transform(run, run + length, run, [&](Sample x) { return clipped(x * digitalGain); });
+            }
             done += length;
+        }
+        for (long long i = 0; i < count && options.journal.isKept(); ++i) {
+            const double size = std::abs(samples[i]) * digitalGain;
+            witness.peak = std::max(witness.peak, size);
+            witness.energy += size * size;
+            ++witness.sent;
         }
         burstLength = (inBurst ? burstLength : 0) + count;
         queuedTo = index + count;
@@ -248,6 +325,11 @@ private:
     long long queuedTo = 0;
     long long offeredTo = 0;
     long long burstLength = 0;
+    // Samples before these are late, after a pause of the host and during an outage of the link.
+    long long pausedTo = 0;
+    long long outageTo = 0;
+    Witness witness;
+    float digitalGain = 1;
     size_t readCalls = 0;
     size_t writeCalls = 0;
     int pendingStatus = SOAPY_SDR_TIMEOUT;
@@ -257,6 +339,12 @@ private:
     bool losePacket = false;
     bool overflowed = false;
     bool gone = false;
+    // A pause follows each read of one frame, and so meets the slot that is made last.
+    int pausedReads = 0;
+    bool holding = false;
+    bool readsHang = false;
+    bool writesHang = false;
+    std::atomic<bool> referenceLost = false;
 };
 
 } // namespace clearway

@@ -227,7 +227,7 @@ pub fn latency(effort: Effort) -> Result<Latency, Failure> {
     let (stepped, _) = cycles(effort.of(100), Pacing::FlatOut)?;
     let (calls, RigReport { radio, cpu_ms_per_s, .. }) = cycles(effort.of(5), Pacing::RealTime)?;
     let counters = radio.counters;
-    let missed_slots = counters.late_slots + counters.skipped_slots + counters.tx_late;
+    let missed_slots = counters.missed_slots();
     Ok(Latency {
         stepped,
         real_time: RealTime {

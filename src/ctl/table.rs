@@ -35,6 +35,7 @@ pub const RADIOS: &[Column] = &[
     ("SLOTS", "/counters/slots"),
     ("LATE", "/counters/late_slots"),
     ("SKIPPED", "/counters/skipped_slots"),
+    ("OVERDUE", "/counters/overdue_slots"),
     ("MARGIN ms", "/margin/p1_ms"),
     ("PEAK dBFS", "/peak_dbfs"),
     ("PROBLEM", "/problem"),

@@ -6,6 +6,8 @@ mod configure;
 #[cfg(feature = "soapy")]
 mod console;
 mod decode;
+#[cfg(feature = "soapy")]
+mod first_day;
 mod imports;
 mod link_messages;
 mod links;

@@ -10,7 +10,7 @@ use crate::program::{Ran, json_lines};
 use crate::two_processes::{Pair, Played, Process, with_radio};
 
 /// A call that runs from second 4, and one that starts at second 9, after any faults.
-const CALLS: &str = r#"
+pub const CALLS: &str = r#"
 [network]
 mcc = 901
 mnc = 9999
@@ -61,7 +61,7 @@ lost = 0
 "#;
 
 /// The handsets cannot know that a faulty radio, and not the station, has left a slot out.
-fn play(device: &str, keys: &str) -> Played {
+pub fn play(device: &str, keys: &str) -> Played {
     let flags: &[_] = if device.contains("faults") { &["--fast", "--lenient"] } else { &["--fast"] };
     Pair::start(CALLS, &with_radio(CALLS, &format!("socket=air,{device}"), keys), flags).play()
 }
@@ -74,7 +74,7 @@ fn run_alone(config: &str) -> Ran {
 
 /// The first call must have lived through the faults, losing no more than so many speech frames.
 #[track_caller]
-fn assert_call_survived(played: &Played, frames: u64) {
+pub fn assert_call_survived(played: &Played, frames: u64) {
     let heard = played.of(102, "heard");
     let total: u64 = heard.iter().map(|run| run["frames"].as_u64().unwrap()).sum();
     assert!(total + frames >= 192 && heard.last().unwrap()["t"].as_f64().unwrap() > 9.8, "{heard:?}");

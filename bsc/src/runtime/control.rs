@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
-use clearway_air::sap::{Indication, Request};
+use clearway_air::sap::{Incoming, Indication, Request};
 use clearway_air::{CellId, SlotTime};
 use rtrb::{Consumer, Producer};
 
@@ -97,6 +97,18 @@ impl Port {
     }
 }
 
+/// Puts the time of an indication on the controller's clock, from that of a radio which is `behind` by
+/// so many slots. No two radios run at quite the same rate, and the fastest sets the time. A radio that
+/// is less than two frames behind has only not asked yet.
+fn catch_up(indication: &mut Indication, behind: u64) {
+    let frames = behind / SlotTime::FRAME;
+    if frames >= 2
+        && let Indication::Received(Incoming { time, .. }) | Indication::Report(_, _, time) = indication
+    {
+        *time += frames * SlotTime::FRAME;
+    }
+}
+
 pub(super) fn run(mut control: impl Control, mut ports: Vec<Port>, common: &Common, watch: &RadioWatch) {
     let mut reporter = Reporter::new(watch);
     let (mut now, mut moved, mut closed_at) = (SlotTime(0), Instant::now(), None);
@@ -125,7 +137,9 @@ pub(super) fn run(mut control: impl Control, mut ports: Vec<Port>, common: &Comm
         control.tick(now);
         if ports.iter().any(|port| !port.indications.is_empty()) {
             for port in &mut ports {
-                while let Ok((cell, indication)) = port.indications.pop() {
+                let behind = now.since(port.asked);
+                while let Ok((cell, mut indication)) = port.indications.pop() {
+                    catch_up(&mut indication, behind);
                     control.handle_indication(cell, &indication);
                 }
             }
@@ -157,4 +171,21 @@ pub(super) fn run(mut control: impl Control, mut ports: Vec<Port>, common: &Comm
         });
     }
     reporter.report(true);
+}
+
+#[cfg(test)]
+mod tests {
+    use clearway_air::sap::{Handle, Outcome};
+
+    use super::*;
+
+    #[test]
+    fn news_from_a_radio_that_has_drifted_behind_gets_the_controllers_time() {
+        let report = |slot| Indication::Report(Handle(1), Outcome::Sent, SlotTime(slot));
+        for (behind, slot) in [(0, 100), (7, 100), (283, 380)] {
+            let mut indication = report(100);
+            catch_up(&mut indication, behind);
+            assert_eq!(indication, report(slot));
+        }
+    }
 }

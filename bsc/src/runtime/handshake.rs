@@ -52,8 +52,9 @@ pub(super) struct Pace {
 }
 
 impl Pace {
-    pub fn new(setup: &Setup) -> Self {
-        let needed = Duration::from_secs_f64(setup.lead) + FILTER_DELAY;
+    /// The pace of a radio that needs `lead` seconds.
+    pub fn with_lead(setup: &Setup, lead: f64) -> Self {
+        let needed = Duration::from_secs_f64(lead) + FILTER_DELAY;
         let ahead = (needed + WORK).div_duration_f64(SLOT).ceil() as u32;
         // A stepped clock waits for us, so only a thread that hangs is given up on.
         let patience =
@@ -142,6 +143,8 @@ pub(super) struct Handshake {
     patience: AtomicDuration,
     /// The last slot that the RX thread announced, and the [`Arrival`] that made it due.
     due: AtomicSlot,
+    /// The slot that had just begun on the air then.
+    on_air: AtomicSlot,
     due_at: AtomicDuration,
     due_ideally_at: AtomicDuration,
     /// The first slot that the MAC has not built.
@@ -158,8 +161,10 @@ pub(super) struct Handshake {
 
 /// The RX thread's part.
 impl Handshake {
-    /// The radio's streams have been opened.
-    pub fn open(&self, pace: Pace) {
+    /// The radio's streams have been opened at the moment `now`, as `slot` begins on the air.
+    pub fn open(&self, slot: SlotTime, pace: Pace, now: Duration) {
+        self.due_ideally_at.set(now + FILTER_DELAY);
+        self.on_air.set(slot);
         self.patience.set(pace.patience);
         self.open.store(true, Release);
     }
@@ -174,9 +179,11 @@ impl Handshake {
     }
 
     /// Makes `slot` due, which starts both deadlines. Returns whether the MAC has yet to build it.
-    pub fn announce(&self, slot: SlotTime, arrival: Arrival) -> bool {
+    pub fn announce(&self, slot: SlotTime, pace: Pace, arrival: Arrival) -> bool {
+        self.patience.set(pace.patience);
         self.due_ideally_at.set(arrival.ideal);
         self.due_at.set(arrival.actual);
+        self.on_air.set(SlotTime(slot.0 - pace.ahead));
         self.due.set(slot);
         slot >= self.unbuilt.get()
     }
@@ -258,8 +265,8 @@ impl Handshake {
 /// The TX thread's part.
 impl Handshake {
     /// The first slot that has not begun on the air. It is too late for those before it.
-    pub fn first_slot_not_begun(&self, pace: Pace) -> SlotTime {
-        SlotTime((self.due.get().0 + 1).saturating_sub(pace.ahead))
+    pub fn first_slot_not_begun(&self) -> SlotTime {
+        self.on_air.get() + 1
     }
 
     /// The TX thread has skipped all slots before `slot`.
@@ -288,8 +295,8 @@ impl Handshake {
     }
 
     /// How long before its time on the air `slot` is, if its samples are ready at the moment `now`.
-    pub fn margin(&self, slot: SlotTime, pace: Pace, now: Duration) -> Duration {
-        let ahead = SLOT * (slot + pace.ahead).since(self.due.get()) as u32;
+    pub fn margin(&self, slot: SlotTime, now: Duration) -> Duration {
+        let ahead = SLOT * slot.since(self.on_air.get()) as u32;
         (self.due_ideally_at.get() + ahead).saturating_sub(now + FILTER_DELAY)
     }
 }
@@ -308,18 +315,14 @@ mod tests {
     /// Slot `N` became due at 100 ms, 1 ms later than it could have.
     fn announced() -> Handshake {
         let handshake = Handshake::default();
-        handshake.open(PACE);
-        assert!(handshake.announce(N, Arrival { actual: ms(100), ideal: ms(99) }));
+        handshake.open(SlotTime(0), PACE, ms(0));
+        assert!(handshake.announce(N, PACE, Arrival { actual: ms(100), ideal: ms(99) }));
         handshake
     }
 
     #[test]
     fn a_driver_that_needs_more_lead_gets_whole_slots_of_it() {
-        let ahead = |lead| {
-            let mut setup = Setup::default();
-            setup.lead = lead;
-            Pace::new(&setup).ahead
-        };
+        let ahead = |lead| Pace::with_lead(&Setup::default(), lead).ahead;
         assert_eq!([0.0, 0.008, 0.011, 0.020, 0.030, 0.2].map(ahead), [1, 1, 2, 2, 3, 15]);
     }
 
@@ -339,10 +342,10 @@ mod tests {
         let handshake = announced();
         let progress = |slot, now| handshake.progress(handshake.ask(slot, Activity::News).unwrap(), now);
         assert_eq!(progress(N, ms(104)), Progress::BuildWithoutAnswer);
-        handshake.announce(N + 1, Arrival { actual: ms(114), ideal: ms(113) });
+        handshake.announce(N + 1, PACE, Arrival { actual: ms(114), ideal: ms(113) });
         assert_eq!(progress(N + 1, ms(114)), Progress::BuildWithoutAnswer);
         handshake.answer(N + 1, Cadence::EveryFrame);
-        handshake.announce(N + 2, Arrival { actual: ms(128), ideal: ms(127) });
+        handshake.announce(N + 2, PACE, Arrival { actual: ms(128), ideal: ms(127) });
         assert_eq!(progress(N + 2, ms(128)), Progress::Wait(ms(4)));
     }
 
@@ -378,8 +381,8 @@ mod tests {
         assert!(!handshake.needs_building(N));
         handshake.mark_built(N + 4);
         let arrival = Arrival { actual: ms(142), ideal: ms(142) };
-        assert!(!handshake.announce(N + 3, arrival) && !handshake.needs_building(N + 3));
-        assert!(handshake.announce(N + 4, arrival) && handshake.needs_building(N + 4));
+        assert!(!handshake.announce(N + 3, PACE, arrival) && !handshake.needs_building(N + 3));
+        assert!(handshake.announce(N + 4, PACE, arrival) && handshake.needs_building(N + 4));
         handshake.mark_skipped_to(N + 5);
         assert!(!handshake.needs_building(N + 4));
     }
@@ -397,8 +400,8 @@ mod tests {
     #[test]
     fn the_margin_counts_from_the_ideal_arrival() {
         let handshake = announced();
-        assert_eq!(handshake.first_slot_not_begun(PACE), SlotTime(N.0 - 1));
-        assert_eq!(handshake.margin(N, PACE, ms(103)), SLOT * 2 - ms(4) - FILTER_DELAY);
-        assert_eq!(handshake.margin(N, PACE, ms(200)), Duration::ZERO);
+        assert_eq!(handshake.first_slot_not_begun(), SlotTime(N.0 - 1));
+        assert_eq!(handshake.margin(N, ms(103)), SLOT * 2 - ms(4) - FILTER_DELAY);
+        assert_eq!(handshake.margin(N, ms(200)), Duration::ZERO);
     }
 }

@@ -9,12 +9,11 @@ use clearway_phy::{Receiver, SLOT_SYMBOLS};
 use clearway_radio::Setup;
 use serde::Serialize;
 
+use super::margin::{Margin, Margins};
 use super::shared::Shared;
 
 /// A part of a sample this large is taken to have reached the converter's limit.
 const CLIPPING: f32 = 0.98;
-const MARGIN_STEP: Duration = Duration::from_micros(100);
-const MARGIN_STEPS: usize = 512;
 /// The least time between two log lines about the same counter.
 const REPORT_EVERY: Duration = Duration::from_secs(10);
 
@@ -66,6 +65,18 @@ counters! {
     RingDrops ring_drops "messages dropped between threads" SLOW_HOST;
     QueueDrops queue_drops "messages dropped from full MAC and LLC queues" Some("the cell is overloaded");
     Reopened reopened "times that the radio was opened again" None;
+    OverdueSlots overdue_slots "slots given to the driver after their time" SLOW_HOST;
+    RefusedSlots refused_slots "slots that were in time by our clock, but that the driver reported as late or lost" None;
+    LeadRaised lead_raised "times that the downlink went a slot further ahead" None;
+    ReferenceLost reference_lost "times that the radio lost its external reference" Some("its frequency may drift; check the reference and its cable");
+}
+
+impl Counters {
+    /// Slots that did not reach the air whole, as the MAC built them. A driver may merge its reports,
+    /// so there can have been more.
+    pub fn missed_slots(&self) -> u64 {
+        self.late_slots + self.skipped_slots + self.overdue_slots + self.refused_slots
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
@@ -77,17 +88,6 @@ pub enum RadioState {
     Lost,
     #[default]
     Stopped,
-}
-
-/// Milliseconds by which slots were ready before their time on the air. The driver's own delays,
-/// which cannot be seen from here, must fit in this.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Margin {
-    pub least_ms: f32,
-    /// All but one slot in a hundred had at least this.
-    pub p1_ms: f32,
-    pub median_ms: f32,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
@@ -104,6 +104,8 @@ pub struct RadioStatus {
     pub peak_dbfs: f32,
     pub counters: Counters,
     pub margin: Margin,
+    /// The `lead` in use, in seconds. It is more than the configured one after repeated lateness.
+    pub lead: f64,
 }
 
 /// The uplink as one radio last saw it.
@@ -144,7 +146,8 @@ impl<const N: usize> Floats<N> {
 
 pub(super) struct Health {
     counts: [AtomicU64; MEANINGS.len()],
-    margins: [AtomicU64; MARGIN_STEPS],
+    margins: Margins,
+    lead: AtomicU64,
     peak: Floats<1>,
     /// Written only while the radio is not streaming.
     condition: Mutex<(RadioState, Setup, Option<String>)>,
@@ -158,7 +161,8 @@ impl Default for Health {
     fn default() -> Self {
         Self {
             counts: Default::default(),
-            margins: [const { AtomicU64::new(0) }; MARGIN_STEPS],
+            margins: Margins::default(),
+            lead: AtomicU64::new(0),
             peak: Floats::new(),
             condition: Mutex::default(),
             display_wanted: AtomicBool::new(false),
@@ -184,9 +188,19 @@ impl Health {
         self.counts[counter as usize].store(total, Relaxed);
     }
 
-    pub fn note_margin(&self, margin: Duration) {
-        self.margins[(margin.div_duration_f32(MARGIN_STEP) as usize).min(MARGIN_STEPS - 1)]
-            .fetch_add(1, Relaxed);
+    /// Counts a slot that has been given to the driver with this margin.
+    pub fn note_sent(&self, margin: Duration) {
+        self.margins.note(self.get(Counter::Slots), margin);
+        self.count(Counter::Slots, 1);
+    }
+
+    /// The seconds of lead that are in use.
+    pub fn lead(&self) -> f64 {
+        f64::from_bits(self.lead.load(Relaxed))
+    }
+
+    pub fn set_lead(&self, seconds: f64) {
+        self.lead.store(seconds.to_bits(), Relaxed);
     }
 
     pub fn note_peak(&self, peak: f32) {
@@ -200,6 +214,11 @@ impl Health {
 
     pub fn state(&self) -> RadioState {
         self.condition().0
+    }
+
+    /// Whether the radio is simulated, with a clock that waits for us.
+    pub fn is_stepped(&self) -> bool {
+        self.condition().1.stepped
     }
 
     pub fn set_state(&self, state: RadioState, setup: Option<&Setup>, problem: Option<&str>) {
@@ -223,20 +242,6 @@ impl Health {
             self.display_coming.store(true, Relaxed);
         }
     }
-
-    fn margin(&self) -> Margin {
-        let counts = self.margins.each_ref().map(|count| count.load(Relaxed));
-        let total: u64 = counts.iter().sum();
-        let after = |rank: u64| {
-            let mut seen = 0;
-            let step = counts.iter().position(|count| {
-                seen += count;
-                seen > rank
-            });
-            (MARGIN_STEP * step.unwrap_or(0) as u32).as_micros() as f32 / 1e3
-        };
-        Margin { least_ms: after(0), p1_ms: after(total / 100), median_ms: after(total / 2) }
-    }
 }
 
 /// A view of the radios for any thread. Looking never holds up the air.
@@ -257,7 +262,8 @@ impl RadioWatch {
                 problem,
                 peak_dbfs: 20.0 * health.peak.read().first().map_or(1e-10, |peak| peak.max(1e-10)).log10(),
                 counters: health.counters(),
-                margin: health.margin(),
+                margin: health.margins.summary(),
+                lead: health.lead(),
             }
         };
         self.0.iter().map(status).collect()
@@ -291,6 +297,16 @@ impl<'a> Reporter<'a> {
 
     pub fn report(&mut self, last_chance: bool) {
         for (shared, told) in self.watch.0.iter().zip(&mut self.told) {
+            let (raised, (raised_before, _)) =
+                (shared.health.get(Counter::LeadRaised), &mut told[Counter::LeadRaised as usize]);
+            if std::mem::replace(raised_before, raised) != raised {
+                tracing::warn!(
+                    "cell {}: the downlink was late again and again, so it is now made a slot further ahead; \
+                     to keep that, write `lead = {}` in [cell.radio]",
+                    shared.cells.join(" and "),
+                    shared.health.lead()
+                );
+            }
             for ((count, (told, at)), &(meaning, advice)) in
                 shared.health.counts.iter().zip(told).zip(MEANINGS)
             {

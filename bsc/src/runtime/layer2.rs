@@ -1,5 +1,6 @@
 //! The MAC thread: layer 2 of every cell on one radio.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::thread::{self, Thread};
 
@@ -28,6 +29,8 @@ pub(super) struct MacLoop {
     pub taps: Vec<(CellId, Tap)>,
     pub uplink: Consumer<Heard>,
     pub downlink: Producer<DownlinkSlot>,
+    /// From the TX thread: slots that did not reach the air.
+    pub lost: Consumer<Range<SlotTime>>,
     pub modes: Producer<(SlotTime, u8, UplinkMode)>,
     pub indications: Producer<(CellId, Indication)>,
     pub requests: Consumer<(CellId, Request)>,
@@ -42,17 +45,15 @@ impl MacLoop {
     pub fn run(mut self) {
         let mut slots =
             Vec::with_capacity(self.cells.iter().map(|&(_, carriers, _)| usize::from(carriers)).sum());
-        let mut late_slots = 0;
         while !self.shared.is_stopped() {
             match self.uplink.pop() {
                 Ok(Heard::Uplink(slot)) => self.receive(slot),
                 Ok(Heard::Due(time)) if !self.shared.handshake.needs_building(time) => {}
                 Ok(Heard::Due(time)) => {
                     self.consult_controller(time);
-                    let counted = self.shared.health.get(Counter::LateSlots);
-                    if std::mem::replace(&mut late_slots, counted) != counted {
+                    while let Ok(lost) = self.lost.pop() {
                         for (.., stack) in &mut self.cells {
-                            stack.handle_lost_slot();
+                            stack.handle_lost_slots(lost.clone());
                         }
                     }
                     let end = self.end_of_batch(time);

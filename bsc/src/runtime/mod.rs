@@ -10,37 +10,45 @@
 //! next downlink slot. The MAC thread gives the controller a moment to answer what was heard, and
 //! builds it. The TX thread gives the MAC a moment too, and sends an idle burst if it is late.
 //! Unallocated slots are built with the slot before them, so an idle cell wakes once a frame.
-//! `handshake.rs` draws this timing.
+//! `handshake.rs` draws this timing. Two slow threads in `watch.rs` look for a driver that hangs and a
+//! reference that is lost.
 //!
 //! Each `==>` is a ring, whose consumer parks while it is empty. No thread waits on a full one:
 //!
 //! | Ring | When full |
 //! |---|---|
-//! | RX to MAC, MAC to TX, MAC to RX | the slot is dropped and counted |
+//! | RX to MAC, MAC to TX, MAC to RX, TX to MAC | the slot is dropped and counted |
 //! | MAC to controller | speech is dropped and counted; the rest waits in the cell's own queue |
 //! | controller to MAC | speech is dropped and counted; the rest waits in a bounded backlog |
 
 mod control;
+mod device;
 mod handshake;
 mod health;
+mod lateness;
 mod layer2;
 mod lender;
+mod margin;
+mod priority;
 mod receive;
 mod shared;
+mod startup;
 mod transmit;
+mod watch;
 
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use clearway_air::{CellId, SlotTime};
+use clearway_air::CellId;
 use clearway_radio::{Radio, RadioError};
 use clearway_sdr_config::Config;
 pub use control::Control;
-pub use health::{Counters, Margin, RadioDisplay, RadioState, RadioStatus, RadioWatch};
+pub use health::{Counters, RadioDisplay, RadioState, RadioStatus, RadioWatch};
+pub use margin::Margin;
 use rtrb::RingBuffer;
 use shared::{Common, Shared};
-use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
+pub use startup::{AbsentRadio, Startup};
 
 use crate::CellStack;
 use crate::capture::Tap;
@@ -95,6 +103,8 @@ pub enum RuntimeError {
     Spawn(#[from] std::io::Error),
     #[error("the {0} thread failed")]
     Thread(String),
+    #[error("the start was interrupted")]
+    Interrupted,
 }
 
 /// A running station. Dropping it stops the transmitters at once; [`Runtime::stop`] is gentler.
@@ -121,37 +131,44 @@ impl Runtime {
         radios: Vec<CellRadio>,
         control: impl FnOnce(RadioWatch) -> C,
     ) -> Result<Self, RuntimeError> {
+        Self::start_as(config, radios, Startup::default(), control)
+    }
+
+    /// As [`Self::start_with`], for a program that has a say while the radios open.
+    pub fn start_as<C: Control + 'static>(
+        config: &Config,
+        radios: Vec<CellRadio>,
+        startup: Startup<'_>,
+        control: impl FnOnce(RadioWatch) -> C,
+    ) -> Result<Self, RuntimeError> {
         let common = Arc::new(Common::default());
-        let mut opened = Vec::new();
+        let (mut devices, mut carried) = (Vec::new(), Vec::new());
         for CellRadio { cells, radio, taps } in radios {
             let shared = Arc::new(Shared::new(config, &cells, radio.name(), Arc::clone(&common)));
-            let mut device = receive::Device::new(config, &cells, radio);
-            let session = device.open(SlotTime(0), &shared).map_err(|cause| RuntimeError::Radio {
-                cell: shared.cells.join(" and "),
-                device: shared.device.clone(),
-                cause,
-            })?;
-            opened.push((cells, taps, shared, device, session));
+            devices.push((shared, device::Device::new(config, &cells, radio)));
+            carried.push((cells, taps));
         }
+        let sessions = startup.open(&devices)?;
         // A simulated clock waits for us, so there is no deadline to be favoured for.
-        let real_time = opened.iter().any(|(.., session)| !session.is_stepped());
+        let real_time = devices.iter().any(|(shared, _)| !shared.health.is_stepped());
         let priority = |level| real_time.then_some(level);
-        let watch = RadioWatch(opened.iter().map(|(_, _, shared, ..)| Arc::clone(shared)).collect());
+        let watch = RadioWatch(devices.iter().map(|(shared, _)| Arc::clone(shared)).collect());
         let control = control(watch.clone());
         let mut runtime =
             Self { common: Arc::clone(&common), watch, radio_threads: Vec::new(), controller: None };
         let (mut ports, mut receivers) = (Vec::new(), Vec::new());
-        for (cells, taps, shared, device, session) in opened {
+        for (((shared, device), (cells, taps)), session) in devices.into_iter().zip(carried).zip(sessions) {
             let carriers = device.carriers();
             let (uplink_in, uplink_out) = RingBuffer::new(RING_SLOTS * (carriers + 1));
             let (downlink_in, downlink_out) = RingBuffer::new(RING_SLOTS * carriers);
             let (modes_in, modes_out) = RingBuffer::new(RING_SLOTS * carriers);
             let (indications_in, indications_out) = RingBuffer::new(RING_MESSAGES * (carriers + 1));
             let (requests_in, requests_out) = RingBuffer::new(RING_MESSAGES * (carriers + 1));
+            let (lost_in, lost_out) = RingBuffer::new(4 * RING_SLOTS);
             let (sessions_in, sessions_out) = lender::Lender::pair();
 
-            let tx = transmit::TxLoop { shared: Arc::clone(&shared), downlink: downlink_out };
-            let tx = runtime.spawn("cw-tx", priority(52), move || tx.run(&sessions_out))?;
+            let tx = transmit::TxLoop { shared: Arc::clone(&shared), downlink: downlink_out, lost: lost_in };
+            let tx = runtime.spawn("cw-tx", priority(priority::TX), move || tx.run(&sessions_out))?;
             let stack = |&id: &CellId| {
                 (id, config.cells[id.index()].plan.carriers.len() as u8, CellStack::new(config, id))
             };
@@ -161,12 +178,13 @@ impl Runtime {
                 taps,
                 uplink: uplink_out,
                 downlink: downlink_in,
+                lost: lost_out,
                 modes: modes_in,
                 indications: indications_in,
                 requests: requests_out,
                 tx: tx.clone(),
             };
-            let mac = runtime.spawn("cw-mac", priority(50), || mac.run())?;
+            let mac = runtime.spawn("cw-mac", priority(priority::MAC), || mac.run())?;
             ports.push(control::Port::new(
                 Arc::clone(&shared),
                 cells,
@@ -174,6 +192,8 @@ impl Runtime {
                 requests_in,
                 mac.clone(),
             ));
+            let sensed = Arc::clone(&shared);
+            runtime.spawn("cw-sensor", None, move || watch::watch_reference(&sensed))?;
             let rx = receive::RxLoop {
                 shared,
                 uplink: uplink_in,
@@ -181,16 +201,20 @@ impl Runtime {
                 sessions: sessions_in,
                 mac,
                 tx,
+                lead: lateness::Lead::default(),
             };
-            receivers.push(|| rx.run(device, session));
+            receivers.push(move || rx.run(&device, session));
         }
+        let (watched, watching) = (runtime.watch.clone(), Arc::clone(&common));
+        runtime.spawn("cw-watch", None, move || watch::watch_for_hangs(&watching, &watched))?;
         let watch = runtime.watch.clone();
-        let controller = runtime
-            .spawn("cw-control", priority(10), move || control::run(control, ports, &common, &watch))?;
+        let controller = runtime.spawn("cw-control", priority(priority::CONTROLLER), move || {
+            control::run(control, ports, &common, &watch)
+        })?;
         runtime.controller = runtime.radio_threads.pop();
         runtime.common.set_controller(controller);
         for receiver in receivers {
-            runtime.spawn("cw-rx", priority(51), receiver)?;
+            runtime.spawn("cw-rx", priority(priority::RX), receiver)?;
         }
         Ok(runtime)
     }
@@ -202,13 +226,8 @@ impl Runtime {
         work: impl FnOnce() + Send + 'static,
     ) -> std::io::Result<thread::Thread> {
         let handle = thread::Builder::new().name(name.into()).spawn(move || {
-            if let Some(level) = priority.and_then(|level| level.try_into().ok()) {
-                let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo);
-                let id = thread_priority::thread_native_id();
-                let refused = thread_priority::set_thread_priority_and_policy(id, ThreadPriority::Crossplatform(level), policy).is_err();
-                if refused && name == "cw-tx" {
-                    tracing::warn!("real-time priority is not allowed, so a busy host may cost slots; raise the rtprio limit to 60");
-                }
+            if priority.is_some_and(|level| !priority::raise(level)) && name == "cw-tx" {
+                tracing::warn!("real-time priority is not allowed, so a busy host may cost slots; raise the rtprio limit to 60");
             }
             work();
         })?;
@@ -225,6 +244,17 @@ impl Runtime {
     /// Whether a thread has ended, which only a defect makes it do.
     pub fn has_failed(&self) -> bool {
         self.radio_threads.iter().chain(&self.controller).any(JoinHandle::is_finished)
+    }
+
+    /// Why the program has to be started afresh, if it has: a driver hangs, or has lost its device for
+    /// good. [`Self::stop`] should still be called, to release the calls of the other cells.
+    pub fn restart_reason(&self) -> Option<&str> {
+        self.common.restart_reason()
+    }
+
+    /// A number that rises several times a second for as long as the controller is alive.
+    pub fn heartbeat(&self) -> u64 {
+        self.common.rounds()
     }
 
     /// Releases the calls, lets the handsets hear of it, and stops the transmitters.

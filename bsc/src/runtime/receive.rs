@@ -1,22 +1,24 @@
 //! The RX thread. It is the cell's clock, and it opens the radio again when that is lost.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, Thread};
 use std::time::Duration;
 
-use clearway_air::{CellId, ColourCode, SlotTime, UplinkMode, UplinkSlot};
-use clearway_phy::{Carrier, PlanError, Receiver, Sample, Transmitter};
-use clearway_radio::{Clocked, ClockedRx, Continuity, Radio, RadioError, Setup, StreamError, Streams};
-use clearway_sdr_config::{self as config, Config};
+use clearway_air::{SlotTime, UplinkMode, UplinkSlot};
+use clearway_phy::{Receiver, Sample};
+use clearway_radio::{ClockedRx, Continuity, RadioError, Setup, StreamError};
 use rtrb::{Consumer, Producer};
 
-use super::MAX_CARRIERS;
+use super::device::{Device, Session, Waited, Wanted};
 use super::handshake::{Arrival, Pace, SLOT};
 use super::health::{Counter, RadioState};
+use super::lateness::Lead;
 use super::layer2::Heard;
 use super::lender::Lender;
 use super::shared::Shared;
 use super::transmit::TxSession;
+use super::watch::Caller;
 
 /// The first and the longest wait between tries to open a lost radio.
 const FIRST_RETRY: Duration = Duration::from_millis(100);
@@ -26,102 +28,6 @@ const DRIFT: f64 = 1.0005;
 /// One sample in so many is looked at for clipping, which never comes singly.
 const PEAK_STRIDE: usize = 149;
 
-/// A radio with the carriers of all its cells, one cell after another.
-pub(super) struct Device {
-    radio: Box<dyn Radio>,
-    carriers: Vec<config::Carrier>,
-    colours: Vec<ColourCode>,
-}
-
-/// One opening of a radio.
-pub(super) struct Session {
-    setup: Setup,
-    stream: ClockedRx,
-    receiver: Receiver,
-    tx: TxSession,
-}
-
-impl Session {
-    pub fn is_stepped(&self) -> bool {
-        self.setup.stepped
-    }
-}
-
-impl Device {
-    pub fn new(config: &Config, cells: &[CellId], radio: Box<dyn Radio>) -> Self {
-        let carriers = |&id: &CellId| {
-            config.cells[id.index()]
-                .plan
-                .carriers
-                .iter()
-                .map(move |&carrier| (carrier, config.colour_code(id)))
-        };
-        let (carriers, colours) = cells.iter().flat_map(carriers).unzip();
-        Self { radio, carriers, colours }
-    }
-
-    pub fn carriers(&self) -> usize {
-        self.carriers.len()
-    }
-
-    /// The first sample will start slot `first`.
-    pub fn open(&mut self, first: SlotTime, shared: &Shared) -> Result<Session, RadioError> {
-        self.check_carriers()?;
-        let Streams { setup, rx, tx } = self.radio.open(&self.carriers)?;
-        let plan = |offset: &dyn Fn(&config::Carrier) -> f64| -> Vec<_> {
-            self.carriers
-                .iter()
-                .zip(&self.colours)
-                .map(|(carrier, &colour)| Carrier { offset_hz: offset(carrier), colour })
-                .collect()
-        };
-        let (rate, unsuitable) =
-            (setup.sample_rate, |error: PlanError| RadioError::Unsuitable(error.to_string()));
-        let transmitter = Transmitter::new(
-            rate,
-            &plan(&|carrier| carrier.downlink.0 as f64 - setup.downlink_centre),
-            first,
-        );
-        let receiver =
-            Receiver::new(rate, &plan(&|carrier| carrier.uplink.0 as f64 - setup.uplink_centre), first);
-        let mut transmitter = transmitter.map_err(unsuitable)?.with_clock_error(setup.ppm);
-        let receiver = receiver.map_err(unsuitable)?.with_radio_errors(setup.ppm, setup.rx_tx_offset * 1e6);
-        let streams =
-            Clocked::start(rx, tx, &setup).map_err(|error| RadioError::Unavailable(error.to_string()))?;
-        let pace = Pace::new(&setup);
-        transmitter.skip_to(first + 1 + pace.ahead);
-        tracing::info!(
-            "cell {}: {} at {} kS/s, transmitter tuned to {:.4} MHz, receiver to {:.4} MHz",
-            shared.cells.join(" and "),
-            setup.profile,
-            f64::from(rate) / 1e3,
-            setup.downlink_centre / 1e6,
-            setup.uplink_centre / 1e6,
-        );
-        shared.health.set_state(RadioState::Running, Some(&setup), None);
-        Ok(Session {
-            setup,
-            stream: streams.rx,
-            receiver,
-            tx: TxSession { stream: streams.tx, transmitter, pace },
-        })
-    }
-
-    fn check_carriers(&self) -> Result<(), RadioError> {
-        let mut downlinks: Vec<_> = self.carriers.iter().map(|carrier| carrier.downlink).collect();
-        downlinks.sort_by_key(|hz| hz.0);
-        match downlinks.windows(2).find(|pair| pair[1].0 - pair[0].0 < 25_000) {
-            Some(pair) => {
-                Err(RadioError::Unsuitable(format!("its carriers at {} and {} overlap", pair[0], pair[1])))
-            }
-            None if downlinks.len() > MAX_CARRIERS => {
-                Err(RadioError::Unsuitable(format!("one radio carries at most {MAX_CARRIERS} carriers")))
-            }
-            None => Ok(()),
-        }
-    }
-}
-
 pub(super) struct RxLoop {
     pub shared: Arc<Shared>,
     pub uplink: Producer<Heard>,
@@ -129,40 +35,60 @@ pub(super) struct RxLoop {
     pub sessions: Lender<TxSession>,
     pub mac: Thread,
     pub tx: Thread,
+    pub lead: Lead,
 }
 
 impl RxLoop {
-    pub fn run(mut self, mut device: Device, first: Session) {
-        let mut session = Some(first);
-        while let Some(Session { stream, receiver, tx, .. }) = session {
-            let pace = tx.pace;
-            self.shared.handshake.open(pace);
+    /// `first` is the radio's first session, or why it has none yet.
+    pub fn run(mut self, device: &Device, first: Result<Session, RadioError>) {
+        let mut session = first.map_or_else(|cause| self.reopen(device, cause.to_string()), Some);
+        while let Some(Session { setup, mut stream, receiver, mut tx }) = session {
+            let (first, pace) = (receiver.now(), self.lead.pace(&setup));
+            tx.transmitter.skip_to(first + 1 + pace.ahead);
+            self.shared.health.set_lead(self.lead.seconds(&setup));
+            self.shared.handshake.open(first, pace, self.shared.elapsed());
             if !self.sessions.offer(tx) {
                 return;
             }
-            let cause = self.receive(stream, receiver, pace);
-            self.shared.handshake.close();
+            let cause = self.receive(&mut stream, receiver, &setup);
+            let shared = &self.shared;
+            shared.handshake.close();
             self.tx.unpark();
-            if !self.sessions.wait_until_dropped() || self.shared.is_stopped() {
+            if setup.restart_when_lost && cause != StreamError::ClockJumped && !shared.is_stopped() {
+                // Closing the streams would end the process before its calls and its store were closed.
+                std::mem::forget(stream);
+                shared.give_up(&cause.to_string());
+            } else {
+                shared.calls.make(Caller::Receiver, || drop(stream));
+            }
+            if !self.sessions.wait_until_dropped() || shared.is_stopped() {
                 break;
             }
-            session = self.reopen(&mut device, cause.to_string());
+            while shared.common.restart_reason().is_some() && !shared.is_stopped() {
+                thread::park();
+            }
+            if shared.is_stopped() {
+                break;
+            }
+            let cells = shared.cells.join(" and ");
+            tracing::error!(
+                "cell {cells} is off the air: its radio was lost ({cause}); trying to open it again"
+            );
+            session = self.reopen(device, cause.to_string());
         }
         self.shared.health.set_state(RadioState::Stopped, None, None);
     }
 
-    fn reopen(&self, device: &mut Device, mut cause: String) -> Option<Session> {
+    fn reopen(&self, device: &Device, mut cause: String) -> Option<Session> {
         let (shared, mut wait) = (&self.shared, FIRST_RETRY);
         let cells = shared.cells.join(" and ");
-        tracing::error!("cell {cells} is off the air: its radio was lost ({cause}); trying to open it again");
         loop {
             shared.health.set_state(RadioState::Lost, None, Some(&cause));
             thread::park_timeout(wait);
             if shared.is_stopped() {
                 return None;
             }
-            let first = shared.common.now().max(shared.handshake.first_unused_slot());
-            match device.open(first, shared) {
+            match self.try_to_open(device)? {
                 Ok(session) => {
                     shared.health.count(Counter::Reopened, 1);
                     tracing::info!("cell {cells} is on the air again");
@@ -178,16 +104,38 @@ impl RxLoop {
         }
     }
 
+    /// `None` if the station stops first.
+    fn try_to_open(&self, device: &Device) -> Option<Result<Session, RadioError>> {
+        let shared = &self.shared;
+        let opener = match device.open(Wanted::AtOnce) {
+            Ok(opener) => opener,
+            Err(error) => return Some(Err(RadioError::Unavailable(error.to_string()))),
+        };
+        loop {
+            match opener.wait(shared, || !shared.is_stopped()) {
+                Waited::Done => break,
+                Waited::Interrupted => return None,
+                Waited::Hung => shared.give_up(&opener.hang()),
+            }
+        }
+        Some(opener.finish().and_then(|streams| {
+            // The time is taken only now, since the other radios have run on while this one opened.
+            let first = shared.common.now().max(shared.handshake.first_unused_slot());
+            shared.calls.make(Caller::Receiver, || device.begin(streams, first, shared))
+        }))
+    }
+
     /// Runs until the radio is lost or the station stops.
-    fn receive(&mut self, mut stream: ClockedRx, mut receiver: Receiver, pace: Pace) -> StreamError {
-        let Self { shared, uplink, modes, mac, .. } = self;
+    fn receive(&mut self, stream: &mut ClockedRx, mut receiver: Receiver, setup: &Setup) -> StreamError {
+        let Self { shared, uplink, modes, mac, lead, .. } = self;
+        let (mut pace, mut lateness) = (lead.pace(setup), shared.lateness.load(Relaxed));
         let health = &shared.health;
         let mut pass = |heard| health.count(Counter::RingDrops, uplink.push(heard).is_err().into());
         let mut after_gap = Vec::with_capacity(receiver.window_len());
         let (mut now, mut peak, mut ideally_at) = (receiver.now(), 0.0, None);
         while shared.is_streaming() {
             let space = receiver.space();
-            let (len, continuity) = match stream.read(space) {
+            let (len, continuity) = match shared.calls.make(Caller::Receiver, || stream.read(space)) {
                 Ok(read) => read,
                 Err(error) => return error,
             };
@@ -224,10 +172,20 @@ impl RxLoop {
                 let ideal =
                     ideally_at.map_or(arrived, |last| arrived.min(last + SLOT.mul_f64(slots as f64 * DRIFT)));
                 ideally_at = Some(ideal);
-                let due = now + pace.ahead;
-                if shared.handshake.announce(due, Arrival { actual: arrived, ideal }) {
-                    pass(Heard::Due(due));
-                    mac.unpark();
+                let first_due = pace.ahead;
+                let late_so_far = shared.lateness.load(Relaxed);
+                if std::mem::replace(&mut lateness, late_so_far) != late_so_far && lead.note_late(now) {
+                    pace = lead.pace(setup);
+                    health.set_lead(lead.seconds(setup));
+                    health.count(Counter::LeadRaised, 1);
+                }
+                // As the lead grows, two slots are due at once.
+                for ahead in first_due..=pace.ahead {
+                    let arrival = Arrival { actual: arrived, ideal };
+                    if shared.handshake.announce(now + ahead, Pace { ahead, ..pace }, arrival) {
+                        pass(Heard::Due(now + ahead));
+                        mac.unpark();
+                    }
                 }
                 health.note_peak(std::mem::take(&mut peak));
                 health.serve_display(&mut receiver);

@@ -1,16 +1,18 @@
 //! What the threads have in common outside their rings.
 
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
-use std::sync::{Arc, OnceLock};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, Weak};
 use std::thread::Thread;
 use std::time::{Duration, Instant};
 
 use clearway_air::{CellId, SlotTime};
+use clearway_radio::Controls;
 use clearway_sdr_config::Config;
 
 use super::handshake::{AtomicSlot, Handshake};
-use super::health::Health;
+use super::health::{Health, RadioState};
+use super::watch::DriverCalls;
 
 /// What the threads of all radios share: the controller, its time, and the three steps of stopping.
 #[derive(Default)]
@@ -20,6 +22,10 @@ pub(super) struct Common {
     release_wanted: AtomicBool,
     released: AtomicBool,
     stopped: AtomicBool,
+    /// Rounds that the controller has made.
+    rounds: AtomicU64,
+    /// Why only a new process can go on.
+    restart: OnceLock<String>,
 }
 
 impl Common {
@@ -30,6 +36,15 @@ impl Common {
 
     pub fn set_now(&self, now: SlotTime) {
         self.now.set(now);
+        self.rounds.fetch_add(1, Release);
+    }
+
+    pub fn rounds(&self) -> u64 {
+        self.rounds.load(Acquire)
+    }
+
+    pub fn restart_reason(&self) -> Option<&str> {
+        self.restart.get().map(String::as_str)
     }
 
     pub fn set_controller(&self, thread: Thread) {
@@ -78,6 +93,10 @@ pub(super) struct Shared {
     pub device: String,
     pub handshake: Handshake,
     pub health: Health,
+    pub calls: DriverCalls,
+    /// Times that the TX thread has found the downlink late.
+    pub lateness: AtomicU64,
+    controls: Mutex<Option<Weak<dyn Controls>>>,
     epoch: Instant,
 }
 
@@ -89,8 +108,30 @@ impl Shared {
             device,
             handshake: Handshake::default(),
             health: Health::default(),
+            calls: DriverCalls::default(),
+            lateness: AtomicU64::new(0),
+            controls: Mutex::default(),
             epoch: Instant::now(),
         }
+    }
+
+    /// The radio's controls, while it is open.
+    pub fn controls(&self) -> Option<Arc<dyn Controls>> {
+        self.controls.lock().unwrap_or_else(PoisonError::into_inner).as_ref()?.upgrade()
+    }
+
+    pub fn set_controls(&self, controls: Option<Weak<dyn Controls>>) {
+        *self.controls.lock().unwrap_or_else(PoisonError::into_inner) = controls;
+    }
+
+    /// Declares the radio lost in a way that this process cannot mend.
+    pub fn give_up(&self, cause: &str) {
+        let cells = self.cells.join(" and ");
+        tracing::error!("cell {cells} is off the air: its radio was lost ({cause})");
+        self.health.set_state(RadioState::Lost, None, Some(cause));
+        self.handshake.close();
+        self.common.restart.get_or_init(|| format!("the radio of cell {cells} can only be opened afresh"));
+        self.common.wake_controller();
     }
 
     /// The present moment, as the [`Handshake`] takes it.

@@ -148,6 +148,10 @@ impl PhysicalChannel {
         self.queue.restart_fragments(output);
     }
 
+    pub fn replace_lost(&mut self, slots: &std::ops::Range<SlotTime>, output: &mut Output) {
+        self.queue.replace_lost(slots, output);
+    }
+
     pub fn withdraw(&mut self, withdrawal: Withdrawal, now: SlotTime, output: &mut Output) {
         self.queue.withdraw(withdrawal, now, output);
     }

@@ -1,5 +1,7 @@
 //! The messages that wait for one channel's downlink, in the order in which they leave.
 
+use std::ops::Range;
+
 use clearway_air::sap::{Address, Delivery, Message, Outcome, Transmission, Urgency, Withdrawal};
 use clearway_air::{Channel, LogicalChannel, Sdu, SlotTime};
 
@@ -13,6 +15,10 @@ const ALLOCATION_BITS: usize = 31;
 const EXTENDED_CARRIER_BITS: usize = 10;
 /// A handset that waits for a grant is told to go on waiting this often, well inside T.202.
 const REASSURANCE: u64 = 5 * SlotTime::FRAME;
+/// Copies of repeated messages that are remembered, in case the radio has lost their slot.
+const REMEMBERED: usize = 12;
+/// The most lost copies of one message that are made up for.
+const MOST_REPLACED: u8 = 12;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Rank {
@@ -42,11 +48,21 @@ pub(super) struct Entry {
     extended_carrier: bool,
     /// The slot in which it last left, or first could have.
     pub since: Option<SlotTime>,
+    /// Its copies that the radio has lost, and that were queued again.
+    replaced: u8,
 }
 
 impl Entry {
     fn new(message: Message, rank: Rank) -> Self {
-        Self { message, rank, random_access: false, grant: None, extended_carrier: false, since: None }
+        Self {
+            message,
+            rank,
+            random_access: false,
+            grant: None,
+            extended_carrier: false,
+            since: None,
+            replaced: 0,
+        }
     }
 
     /// About the room that it takes in a block.
@@ -109,11 +125,18 @@ pub(super) struct Queue {
     pub entries: Vec<Entry>,
     pub fragmenting: Option<Fragmenting>,
     limit: usize,
+    /// The last copies of repeated messages that have left, oldest first.
+    left: Vec<Entry>,
 }
 
 impl Queue {
     pub fn new(limit: usize) -> Self {
-        Self { entries: Vec::with_capacity(limit + 1), fragmenting: None, limit }
+        Self {
+            entries: Vec::with_capacity(limit + 1),
+            fragmenting: None,
+            limit,
+            left: Vec::with_capacity(REMEMBERED),
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -205,9 +228,43 @@ impl Queue {
 
     /// Queues the next repeat of a message that has just left, if it has one.
     pub fn repeat(&mut self, mut entry: Entry, now: SlotTime, output: &mut Output) {
+        self.remember(entry, now);
         if let Delivery::Unacknowledged { repeats: repeats @ 1.. } = &mut entry.message.delivery {
             *repeats -= 1;
             self.insert(Entry { rank: Rank::Repeat, since: Some(now), ..entry }, output);
+        }
+    }
+
+    /// Only a message that has repeats is remembered: its sender withdraws those once they are stale.
+    fn remember(&mut self, mut entry: Entry, now: SlotTime) {
+        let has_repeats = matches!(entry.message.delivery, Delivery::Unacknowledged { repeats: 1.. });
+        if (has_repeats || entry.rank == Rank::Repeat) && entry.replaced < MOST_REPLACED {
+            if self.left.len() == REMEMBERED {
+                self.left.remove(0);
+            }
+            entry.message.delivery = Delivery::Unacknowledged { repeats: 0 };
+            self.left.push(Entry { rank: Rank::Repeat, since: Some(now), ..entry });
+        }
+    }
+
+    /// Adds a repeat for each copy that left in `slots`, which never reached the air.
+    pub fn replace_lost(&mut self, slots: &Range<SlotTime>, output: &mut Output) {
+        let was_lost = |copy: &Entry| copy.since.is_some_and(|time| slots.contains(&time));
+        while let Some(index) = self.left.iter().position(was_lost) {
+            let copy = self.left.remove(index);
+            let is_its_repeat = |entry: &&mut Entry| {
+                entry.rank == Rank::Repeat
+                    && Message { delivery: copy.message.delivery, ..entry.message } == copy.message
+            };
+            match self.entries.iter_mut().find(is_its_repeat) {
+                Some(entry) => {
+                    entry.replaced = entry.replaced.saturating_add(1);
+                    if let Delivery::Unacknowledged { repeats } = &mut entry.message.delivery {
+                        *repeats = repeats.saturating_add(1);
+                    }
+                }
+                None => self.insert(Entry { replaced: copy.replaced + 1, ..copy }, output),
+            }
         }
     }
 
@@ -258,6 +315,7 @@ impl Queue {
     }
 
     fn remove(&mut self, now: SlotTime, output: &mut Output, unwanted: impl Fn(&Entry) -> bool) {
+        self.left.retain(|copy| !unwanted(copy));
         let mut keep = |entry: &mut Entry| {
             let unwanted = unwanted(entry);
             if unwanted {

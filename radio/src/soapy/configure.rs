@@ -1,7 +1,7 @@
 //! Sets a device up, in the order that drivers need, and reads each value back: a setter that a
 //! driver lacks succeeds in silence.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clearway_sdr_config::{Carrier, Gain, RadioConfig, Tuning};
 use soapysdr::Direction::{Rx, Tx};
@@ -9,13 +9,18 @@ use soapysdr::{Device, Direction, Range};
 
 use super::{Opened, ffi, unavailable};
 use crate::RadioError::{self, Unsuitable};
-use crate::Setup;
+use crate::{Opening, Setup};
 
 /// How far from the frequency asked a device may tune. The rest is made up digitally.
 const TUNING_STEP_HZ: f64 = 1e3;
 /// How far a device's report of its sample rate may be from the rate asked, as a share of it.
 const RATE_ROUNDING: f64 = 5e-6;
 const NARROWEST_CALIBRATION_HZ: u32 = 2_500_000;
+/// A B200mini that is disciplined by one pulse a second needs about ten of them.
+const LOCK_PATIENCE: Duration = Duration::from_secs(15);
+const LOCK_POLL: Duration = Duration::from_millis(50);
+/// The downlink's peaks against its RMS amplitude.
+const CREST: f64 = 1.6;
 
 fn within(ranges: &[Range], value: f64) -> bool {
     ranges.is_empty()
@@ -40,14 +45,15 @@ pub(super) fn apply(
     opened: &Opened,
     config: &RadioConfig,
     carriers: &[Carrier],
+    opening: &Opening,
 ) -> Result<Setup, RadioError> {
     let Opened { device, profile, .. } = opened;
-    set_clock(opened, config)?;
+    set_clock(opened, config, opening)?;
+    opening.wait_for("it to take its rate, frequencies and gains");
     let rates =
         config.rate.map_or_else(|| offered_rates(opened, config.rx_channel), |rate| vec![rate.0 as u32]);
-    let fitting = rates
-        .iter()
-        .find_map(|&rate| Some((rate, Tuning::with_offset(carriers, rate, config.tx_lo_offset)?)));
+    let fitting =
+        rates.iter().find_map(|&rate| Some((rate, Tuning::for_radio(carriers, rate, config.tx_lo_offset)?)));
     let (rate, tuning) = fitting.ok_or_else(|| {
         Unsuitable(match rates.last() {
             Some(rate) => format!("the carriers do not fit in {rate} S/s; bring them closer or raise `rate`"),
@@ -86,6 +92,15 @@ pub(super) fn apply(
             profile.name
         );
     }
+    let tx_level = config.tx_level.unwrap_or(profile.tx_level);
+    if let Some(stage) = profile.digital_stage
+        && let Ok(db) = device.gain_element(Tx, config.tx_channel, stage)
+        && tx_level * CREST * 10_f64.powf(db / 20.0) > 1.0
+    {
+        tracing::warn!(
+            "with {stage} at {db} dB and a `tx_level` of {tx_level} the downlink clips; lower either"
+        );
+    }
     for &calibration in profile.calibrations {
         let hz = rate.max(NARROWEST_CALIBRATION_HZ).to_string();
         device.write_setting(calibration, &hz).map_err(unavailable("calibrating"))?;
@@ -98,6 +113,7 @@ pub(super) fn apply(
         }
         device.write_setting(key.as_str(), value).map_err(|error| refused(&error))?;
     }
+    let info = device.hardware_info().unwrap_or_default();
     Ok(Setup {
         profile: profile.name,
         sample_rate: rate,
@@ -107,11 +123,15 @@ pub(super) fn apply(
         ppm: config.ppm,
         rx_tx_offset: config.rx_tx_offset.unwrap_or(0.0),
         lead: config.lead.unwrap_or(profile.lead),
-        stepped: device.hardware_info().is_ok_and(|info| info.get("clearway_clock") == Some("stepped")),
+        stepped: info.get("clearway_clock") == Some("stepped"),
+        tx_level: Some(tx_level as f32),
+        // The virtual radio shares this weakness of a driver only when it is asked to.
+        restart_when_lost: profile.restart_when_lost && info.get("clearway_fragile") != Some("0"),
     })
 }
 
-fn set_clock(Opened { device, args, .. }: &Opened, config: &RadioConfig) -> Result<(), RadioError> {
+fn set_clock(opened: &Opened, config: &RadioConfig, opening: &Opening) -> Result<(), RadioError> {
+    let Opened { device, args, .. } = opened;
     if config.reference.is_some_and(|hz| !ffi::set_reference(args, hz.0 as f64)) {
         return Err(Unsuitable("it refused the frequency in `reference`".into()));
     }
@@ -123,18 +143,16 @@ fn set_clock(Opened { device, args, .. }: &Opened, config: &RadioConfig) -> Resu
             "its driver did not select the clock source {source}; a newer one may"
         )));
     }
-    if source != "internal"
-        && device.list_sensors().unwrap_or_default().iter().any(|sensor| sensor == "ref_locked")
-    {
-        let locked = (0..20).any(|attempt| {
-            std::thread::sleep(Duration::from_millis(50) * attempt.min(1));
-            device.read_sensor("ref_locked").is_ok_and(|locked| locked == "true")
-        });
-        if !locked {
+    opening.wait_for("it to lock to its reference");
+    let start = Instant::now();
+    while opened.has_reference && opened.reads_locked() == Some(false) {
+        if start.elapsed() > LOCK_PATIENCE || opening.is_cancelled() {
             return Err(RadioError::Unavailable(format!(
-                "it does not lock to the {source} reference; check that it is connected"
+                "it does not lock to the {source} reference within {} s; check that it is connected",
+                LOCK_PATIENCE.as_secs()
             )));
         }
+        std::thread::sleep(LOCK_POLL);
     }
     Ok(())
 }

@@ -1,24 +1,28 @@
 //! Real radios, through SoapySDR.
 
 mod configure;
+mod controls;
 mod ffi;
 mod stream;
+
+use std::sync::{Arc, Weak};
 
 use clearway_sdr_config::{Carrier, DeviceProfile, RadioConfig};
 pub use ffi::{load_installed_modules, load_module};
 use soapysdr::Direction::{Rx, Tx};
 use soapysdr::{Args, Device};
 
-use crate::{Radio, RadioError, Streams};
+use crate::{Controls, Opening, Radio, RadioError, Streams};
 
 /// The SoapySDR device of one `[cell.radio]`.
 pub struct SoapyRadio {
     config: RadioConfig,
+    opened: Weak<Opened>,
 }
 
 impl SoapyRadio {
     pub fn new(config: RadioConfig) -> Self {
-        Self { config }
+        Self { config, opened: Weak::new() }
     }
 }
 
@@ -28,6 +32,15 @@ impl Radio for SoapyRadio {
     }
 
     fn open(&mut self, carriers: &[Carrier]) -> Result<Streams, RadioError> {
+        self.open_with(carriers, &Opening::default())
+    }
+
+    fn controls(&self) -> Option<Weak<dyn Controls>> {
+        Some(self.opened.clone())
+    }
+
+    fn open_with(&mut self, carriers: &[Carrier], opening: &Opening) -> Result<Streams, RadioError> {
+        opening.wait_for("the driver to find it");
         let mut found = find(&self.config.device)?;
         if found.len() > 1 {
             let all: Vec<_> = found.iter().map(selector).collect();
@@ -44,8 +57,11 @@ impl Radio for SoapyRadio {
                 "no radio matches `{device}`; `clearway devices` lists those that are there"
             )));
         }
-        let opened = Opened::new(&self.config.device, &found.swap_remove(0), &self.config)?;
-        let setup = configure::apply(&opened, &self.config, carriers)?;
+        opening.wait_for("the driver to open it and load its firmware");
+        let opened = Arc::new(Opened::new(&self.config.device, &found.swap_remove(0), &self.config)?);
+        let setup = configure::apply(&opened, &self.config, carriers, opening)?;
+        opening.wait_for("it to calibrate and start its streams");
+        self.opened = Arc::downgrade(&opened);
         stream::start(&opened, &self.config, setup)
     }
 }
@@ -88,6 +104,8 @@ struct Opened {
     device: Device,
     args: String,
     profile: &'static DeviceProfile,
+    /// It is to follow a reference other than its own oscillator.
+    has_reference: bool,
 }
 
 impl Opened {
@@ -114,7 +132,9 @@ impl Opened {
                 };
             return Err(RadioError::Unsuitable(refusal));
         }
-        Ok(Self { device, args, profile })
+        let has_reference =
+            config.clock_source.as_ref().is_some_and(|source| !source.eq_ignore_ascii_case("internal"));
+        Ok(Self { device, args, profile, has_reference })
     }
 }
 

@@ -76,11 +76,22 @@ struct Tx {
     stream: Twin<soapysdr::TxStream<Sample>>,
     has_status: bool,
     status_is_sticky: bool,
+    /// The most samples to offer at once.
+    limit: usize,
+    packet_len: usize,
+    /// Keeps the device's controls alive for as long as it streams.
+    _opened: Arc<Opened>,
 }
 
 impl TxStream for Tx {
     fn write(&mut self, samples: &[Sample], time_ns: i64, end_burst: bool) -> Result<usize, StreamError> {
-        self.stream.get().write(&[samples], Some(time_ns), end_burst, WRITE_TIMEOUT_US).map_err(fault)
+        let piece = &samples[..samples.len().min(self.limit)];
+        let end_burst = end_burst && piece.len() == samples.len();
+        self.stream.get().write(&[piece], Some(time_ns), end_burst, WRITE_TIMEOUT_US).map_err(fault)
+    }
+
+    fn packet_len(&self) -> usize {
+        self.packet_len
     }
 
     fn status(&mut self) -> Option<StreamError> {
@@ -101,7 +112,7 @@ impl TxStream for Tx {
 }
 
 /// Both streams are set up before either starts: Lime calibrates then, and the SXceiver insists.
-pub(super) fn start(opened: &Opened, config: &RadioConfig, setup: Setup) -> Result<Streams, RadioError> {
+pub(super) fn start(opened: &Arc<Opened>, config: &RadioConfig, setup: Setup) -> Result<Streams, RadioError> {
     let given = config.stream_args.as_deref().unwrap_or_default().replace('\0', "");
     let [rx_args, tx_args] = opened.profile.stream_args.map(|defaults| overlaid(defaults, &given));
     let failed = unavailable("starting its streams");
@@ -109,12 +120,19 @@ pub(super) fn start(opened: &Opened, config: &RadioConfig, setup: Setup) -> Resu
     let mut tx = opened.device.tx_stream_args(&[config.tx_channel], tx_args).map_err(&failed)?;
     let by_packet = config.read_by_packet.unwrap_or(opened.profile.read_by_packet);
     let limit = if by_packet { rx.mtu().map_err(&failed)?.max(1) } else { usize::MAX };
+    let tx_packet = tx.mtu().map_err(&failed)?.max(1);
     rx.activate(None).map_err(&failed)?;
     tx.activate(None).map_err(&failed)?;
     let finished = Arc::default();
     let mut rx = Rx { stream: Twin { stream: Some(rx), finished: Arc::clone(&finished) }, limit };
-    let status_is_sticky = opened.profile.status_is_sticky;
-    let tx = Tx { stream: Twin { stream: Some(tx), finished }, has_status: true, status_is_sticky };
+    let tx = Tx {
+        stream: Twin { stream: Some(tx), finished },
+        has_status: true,
+        status_is_sticky: opened.profile.status_is_sticky,
+        limit: if opened.profile.write_by_packet { tx_packet } else { usize::MAX },
+        packet_len: if opened.profile.sends_whole_packets { tx_packet } else { 1 },
+        _opened: Arc::clone(opened),
+    };
     rx.check_stamps()?;
     Ok(Streams { setup, rx: Box::new(rx), tx: Box::new(tx) })
 }

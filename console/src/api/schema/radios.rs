@@ -22,6 +22,8 @@ pub struct Radio {
     #[schema(schema_with = counters)]
     counters: Counters,
     margin: Margin,
+    /// The `lead` in use, in seconds. It is more than the configured one after repeated lateness.
+    lead: f64,
 }
 
 fn counters() -> Object {
@@ -41,7 +43,7 @@ enum RadioState {
     Stopped,
 }
 
-/// Milliseconds by which slots were ready before their time on the air.
+/// Milliseconds by which the slots of the last minute were ready before their time on the air.
 #[derive(ToSchema)]
 struct Margin {
     least_ms: f32,
