@@ -31,7 +31,9 @@ impl RecordingError {
 pub(crate) enum Number {
     U8,
     I8,
+    U16,
     I16,
+    U32,
     I24,
     I32,
     F32,
@@ -39,12 +41,30 @@ pub(crate) enum Number {
 }
 
 impl Number {
+    /// SigMF's names for complex samples, without the byte order.
+    pub const NAMES: &str = "cf32, cf64, ci32, ci16, ci8, cu32, cu16 or cu8";
+
+    /// Reads a SigMF datatype in lower case. `cs16` and its like are what other SDR programs write.
+    pub fn named(datatype: &str) -> Option<Self> {
+        Some(match datatype.trim_end_matches("_le").trim_end_matches("_be") {
+            "cf32" => Self::F32,
+            "cf64" => Self::F64,
+            "ci32" | "cs32" => Self::I32,
+            "ci16" | "cs16" => Self::I16,
+            "ci8" | "cs8" => Self::I8,
+            "cu32" => Self::U32,
+            "cu16" => Self::U16,
+            "cu8" => Self::U8,
+            _ => return None,
+        })
+    }
+
     pub fn bytes(self) -> usize {
         match self {
             Self::U8 | Self::I8 => 1,
-            Self::I16 => 2,
+            Self::U16 | Self::I16 => 2,
             Self::I24 => 3,
-            Self::I32 | Self::F32 => 4,
+            Self::U32 | Self::I32 | Self::F32 => 4,
             Self::F64 => 8,
         }
     }
@@ -60,6 +80,8 @@ impl Number {
         match self {
             Self::U8 => each(bytes, out, |[a]| (f32::from(a) - 127.5) / 128.0),
             Self::I8 => each(bytes, out, |[a]| fraction([0, 0, 0, a])),
+            Self::U16 => each(bytes, out, |[a, b]| fraction([0, 0, a, b ^ 0x80])),
+            Self::U32 => each(bytes, out, |[a, b, c, d]| fraction([a, b, c, d ^ 0x80])),
             Self::I16 => each(bytes, out, |[a, b]| fraction([0, 0, a, b])),
             Self::I24 => each(bytes, out, |[a, b, c]| fraction([0, a, b, c])),
             Self::I32 => each(bytes, out, fraction),
@@ -80,6 +102,46 @@ pub(crate) struct Header {
     pub sample_rate: f64,
     pub frequency: Option<f64>,
     pub carrier: Option<f64>,
+    /// What was assumed or corrected to get these.
+    pub notes: Vec<String>,
+}
+
+/// The centre frequency in a name such as `SDRSharp_20240101_120000Z_438025000Hz_IQ.wav`.
+pub(crate) fn frequency_in_name(path: &Path) -> Option<f64> {
+    path.file_stem()?.to_str()?.to_ascii_lowercase().split(['_', '-', ' ']).find_map(|word| {
+        [("mhz", 1e6), ("khz", 1e3), ("hz", 1.0)]
+            .iter()
+            .find_map(|(unit, scale)| Some(word.strip_suffix(unit)?.parse::<f64>().ok()? * scale))
+    })
+}
+
+/// GQRX saves bare floats as `gqrx_DATE_TIME_FREQUENCY_RATE_fc.raw`.
+fn gqrx_header(path: &Path) -> Option<Header> {
+    let name = path.file_name()?.to_str()?.to_ascii_lowercase();
+    let (before, _) = name.strip_suffix(".raw")?.rsplit_once("_fc")?;
+    let mut numbers = before.rsplit('_').map(|word| word.parse::<u64>().ok());
+    let (rate, frequency) = (numbers.next()??, numbers.next()??);
+    Some(Header {
+        data: path.into(),
+        start: 0,
+        bytes: None,
+        number: Number::F32,
+        big_endian: false,
+        sample_rate: rate as f64,
+        frequency: Some(frequency as f64),
+        carrier: None,
+        notes: vec![format!(
+            "its name is GQRX's, so it is read as cf32 at {rate} S/s, tuned to {frequency} Hz"
+        )],
+    })
+}
+
+/// `None` if neither the file, nor its name, nor a file beside it says what it holds.
+fn read_header(path: &Path) -> Option<Result<Header, RecordingError>> {
+    if wav::is_wav(path) {
+        return Some(wav::read_header(path));
+    }
+    sigmf::read_header(path).or_else(|| gqrx_header(path).map(Ok))
 }
 
 /// A SigMF recording or a two-channel WAV file, read a piece at a time.
@@ -91,10 +153,26 @@ pub struct Recording {
 }
 
 impl Recording {
-    /// Opens a WAV file, either file of a SigMF pair, or the name that the pair shares.
+    /// Opens a WAV file, a file of GQRX, a SigMF archive, either file of a SigMF pair, or the name that
+    /// the pair shares.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, RecordingError> {
         let path = path.as_ref();
-        let header = if wav::is_wav(path) { wav::read_header(path)? } else { sigmf::read_header(path)? };
+        let Some(header) = read_header(path) else {
+            let problem = format!(
+                "it is not a WAV file, and there is no {}.sigmf-meta to give its format and sample rate",
+                path.display()
+            );
+            return Err(RecordingError::invalid(path, problem));
+        };
+        Self::with_header(header?)
+    }
+
+    /// Whether nothing says what the file holds, so that [`Recording::open`] cannot read it.
+    pub fn is_bare(path: impl AsRef<Path>) -> bool {
+        read_header(path.as_ref()).is_none()
+    }
+
+    fn with_header(mut header: Header) -> Result<Self, RecordingError> {
         let io = RecordingError::io(&header.data);
         let mut file = File::open(&header.data).map_err(&io)?;
         let present = file.metadata().map_err(&io)?.len().saturating_sub(header.start);
@@ -104,7 +182,17 @@ impl Recording {
         if len == 0 {
             return Err(RecordingError::invalid(&header.data, "it holds no samples"));
         }
+        if let Some(missing @ 1..) = header.bytes.map(|bytes| bytes.saturating_sub(present)) {
+            header
+                .notes
+                .push(format!("it is cut short: {missing} bytes that its header announces are missing"));
+        }
         Ok(Self { header, file: file.take(len * size), len, bytes: Vec::new() })
+    }
+
+    /// What was assumed or corrected to read the file, a line each.
+    pub fn notes(&self) -> &[String] {
+        &self.header.notes
     }
 
     pub fn sample_rate(&self) -> f64 {

@@ -4,10 +4,14 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
 
-use crate::recording::{Header, Number, RecordingError};
+use crate::recording::{Header, Number, RecordingError, frequency_in_name};
 
-/// Chunks that may come before the samples.
+/// Chunks that are looked at.
 const MAX_CHUNKS: usize = 256;
+/// Of a chunk that describes the samples.
+const MAX_BODY_BYTES: u64 = 64 << 10;
+/// The first size that a chunk's field cannot hold.
+const WRAP: u64 = 1 << 32;
 
 pub(crate) fn is_wav(path: &Path) -> bool {
     let mut start = [0; 12];
@@ -16,62 +20,123 @@ pub(crate) fn is_wav(path: &Path) -> bool {
     has_magic || path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("wav"))
 }
 
-/// The centre frequency in a name such as `SDRSharp_20240101_120000Z_438025000Hz_IQ.wav`.
-fn frequency_in_name(path: &Path) -> Option<f64> {
-    path.file_stem()?.to_str()?.to_ascii_lowercase().split(['_', '-', ' ']).find_map(|word| {
-        [("mhz", 1e6), ("khz", 1e3), ("hz", 1.0)]
-            .iter()
-            .find_map(|(unit, scale)| Some(word.strip_suffix(unit)?.parse::<f64>().ok()? * scale))
-    })
+/// The centre frequency in an `auxi` chunk. SpectraVue, HDSDR and SDRuno put it after two times of 16
+/// bytes each; SDR Console writes XML, in UTF-16.
+fn frequency_in_auxi(body: &[u8]) -> Option<f64> {
+    let text: String = body.iter().filter(|&&byte| byte != 0).map(|&byte| char::from(byte)).collect();
+    let hz: u64 = if text.contains("<?xml") || text.contains("RadioCenterFreq") {
+        text.split_once("RadioCenterFreq=\"")?.1.split('"').next()?.parse().ok()?
+    } else {
+        u32::from_le_bytes(*body.get(32..)?.first_chunk()?).into()
+    };
+    (hz > 0).then_some(hz as f64)
+}
+
+/// A RIFF file that is read by position.
+struct Riff {
+    file: File,
+    len: u64,
+}
+
+impl Riff {
+    fn read(&mut self, at: u64, bytes: &mut [u8]) -> Option<()> {
+        self.file.seek(SeekFrom::Start(at)).and_then(|_| self.file.read_exact(bytes)).ok()
+    }
+
+    /// The name and size of the chunk at `at`.
+    fn chunk(&mut self, at: u64) -> Option<([u8; 4], u64)> {
+        let mut head = [0; 8];
+        self.read(at, &mut head)?;
+        let [a, b, c, d, size @ ..] = head;
+        Some(([a, b, c, d], u32::from_le_bytes(size).into()))
+    }
+
+    fn body(&mut self, at: u64, size: u64) -> Option<Vec<u8>> {
+        let mut body = vec![0; size.min(MAX_BODY_BYTES) as usize];
+        self.read(at, &mut body).map(|()| body)
+    }
+
+    /// Whether the samples can end at `at`: the file ends there, or a further chunk or a tag starts.
+    fn is_boundary(&mut self, at: u64) -> bool {
+        let Some((name, size)) = self.chunk(at.next_multiple_of(2)) else { return true };
+        let is_chunk = name.iter().all(|&byte| byte.is_ascii_alphanumeric() || b" _".contains(&byte));
+        (is_chunk && at + size <= self.len) || name.starts_with(b"ID3") || name.starts_with(b"TAG")
+    }
+
+    /// The length of the samples at `start`, of which the header says `size`.
+    fn true_size(&mut self, start: u64, size: u64) -> u64 {
+        let present = self.len.saturating_sub(start);
+        if size > present {
+            return size;
+        }
+        // The field has 32 bits, and most recorders let it wrap round.
+        let unwrapped = size + (present - size) / WRAP * WRAP;
+        // One that was interrupted leaves the size that it last wrote.
+        if self.is_boundary(start + unwrapped) { unwrapped } else { present }
+    }
 }
 
 pub(crate) fn read_header(path: &Path) -> Result<Header, RecordingError> {
     let invalid = |problem: &str| RecordingError::invalid(path, problem);
-    let mut file = File::open(path).map_err(RecordingError::io(path))?;
-    let mut read = |at: u64, bytes: &mut [u8]| {
-        file.seek(SeekFrom::Start(at))
-            .and_then(|_| file.read_exact(bytes))
-            .map_err(|_| invalid("the WAV header is cut short"))
-    };
+    let cut_short = || invalid("the WAV header is cut short");
+    let file = File::open(path).map_err(RecordingError::io(path))?;
+    let mut riff = Riff { len: file.metadata().map_err(RecordingError::io(path))?.len(), file };
     let mut start = [0; 12];
-    read(0, &mut start)?;
-    if !matches!(&start[..4], b"RIFF" | b"RF64") || &start[8..] != b"WAVE" {
+    riff.read(0, &mut start).ok_or_else(cut_short)?;
+    if !matches!(&start[..4], b"RIFF" | b"RF64" | b"BW64") || &start[8..] != b"WAVE" {
         return Err(invalid("it does not start as a WAV file does"));
     }
-    let (mut at, mut format) = (12, None);
+    let (mut format, mut long_size, mut frequency, mut samples) = (None, None, None, None);
+    let (mut at, mut notes) = (12, Vec::new());
     for _ in 0..MAX_CHUNKS {
-        let mut chunk = [0; 8];
-        read(at, &mut chunk)?;
-        let size = u32::from_le_bytes([chunk[4], chunk[5], chunk[6], chunk[7]]);
+        let Some((name, mut size)) = riff.chunk(at) else { break };
         at += 8;
-        match &chunk[..4] {
-            b"fmt " => {
+        match &name {
+            b"fmt " if format.is_none() => {
                 let mut body = [0; 26];
-                read(at, &mut body[..size.min(26) as usize])?;
+                riff.read(at, &mut body[..size.min(26) as usize]).ok_or_else(cut_short)?;
                 format = Some(read_format(&body).map_err(|problem| invalid(&problem))?);
             }
-            b"data" => {
-                let (number, sample_rate) =
-                    format.ok_or_else(|| invalid("its samples come before their format"))?;
-                // RF64, and a recorder that was interrupted, leave the size unset.
-                let bytes = (size != 0 && size != u32::MAX).then_some(size.into());
-                let frequency = frequency_in_name(path);
-                return Ok(Header {
-                    data: path.into(),
-                    start: at,
-                    bytes,
-                    number,
-                    big_endian: false,
-                    sample_rate,
-                    frequency,
-                    carrier: None,
-                });
+            // RF64 has the size of the file here, and then that of the samples.
+            b"ds64" => {
+                let body = riff.body(at, size).unwrap_or_default();
+                long_size = body.get(8..).and_then(<[u8]>::first_chunk).map(|size| u64::from_le_bytes(*size));
+            }
+            b"auxi" => frequency = riff.body(at, size).and_then(|body| frequency_in_auxi(&body)),
+            b"data" if samples.is_none() => {
+                let stated = if size == WRAP - 1 { long_size.unwrap_or(0) } else { size };
+                // A recorder that was interrupted may leave the size unset.
+                size = if stated == 0 { riff.len - at } else { riff.true_size(at, stated) };
+                if stated != 0 && size != stated {
+                    notes.push(format!(
+                        "its header gives {stated} bytes of samples, but it holds {size}; all are read"
+                    ));
+                }
+                samples = Some((at, size));
             }
             _ => {}
         }
-        at += u64::from(size).next_multiple_of(2);
+        at = at.saturating_add(size).saturating_add(size % 2);
     }
-    Err(invalid("no samples follow its header"))
+    let (start, bytes) =
+        samples.ok_or_else(|| invalid("no samples follow its header, which may be cut short"))?;
+    let (number, sample_rate) =
+        format.ok_or_else(|| invalid("it does not give the format of its samples"))?;
+    if frequency.is_none() {
+        frequency = frequency_in_name(path);
+        notes.extend(frequency.map(|hz| format!("its name says that it was tuned to {hz} Hz")));
+    }
+    Ok(Header {
+        data: path.into(),
+        start,
+        bytes: Some(bytes),
+        number,
+        big_endian: false,
+        sample_rate,
+        frequency,
+        carrier: None,
+        notes,
+    })
 }
 
 fn read_format(body: &[u8; 26]) -> Result<(Number, f64), String> {

@@ -1,12 +1,16 @@
 //! `clearway decode`: says what is in a recorded downlink. It streams, so any length will do.
 
+mod bits;
 mod blocks;
+mod receiver;
 mod report;
 mod signal;
 
 use std::fs::File;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
+use clearway_radio::Recording;
 use clearway_sdr_config::{Fault, Hertz};
 use indicatif::{ProgressBar, ProgressStyle};
 
@@ -15,7 +19,7 @@ use report::Report;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// SigMF (cf32, ci16, cu8), two-channel WAV, `.bits` (a byte per bit) or `.jsonl` (a block per line)
+    /// Samples (SigMF, two-channel WAV, GQRX), demodulated bits or symbols, or `.jsonl` (a block per line)
     file: PathBuf,
     /// Print a line of JSON for every block
     #[arg(long)]
@@ -38,7 +42,8 @@ pub fn run(args: Args) -> Outcome {
     let extension = args.file.extension().map(|extension| extension.to_string_lossy().to_lowercase());
     match extension.as_deref() {
         Some("jsonl") => blocks::decode(&args),
-        Some("bits") => signal::decode_bits(&args),
+        Some("bits") => bits::decode(&args),
+        _ if Recording::is_bare(&args.file) && bits::is_demodulated(&args.file) => bits::decode(&args),
         _ => signal::decode_samples(&args),
     }
 }
@@ -61,6 +66,11 @@ fn progress(len: u64) -> ProgressBar {
 }
 
 impl Args {
+    /// Says what was assumed or corrected to read the input.
+    fn note(&self, note: impl std::fmt::Display) -> Outcome {
+        Ok(writeln!(std::io::stderr(), "{}: {note}", self.file.display())?)
+    }
+
     /// Call this once the input has opened, so that a mistyped input costs no earlier capture.
     fn report(&self, progress: ProgressBar) -> Result<Report, crate::Failure> {
         let same = |pcap: &&PathBuf| {
@@ -69,6 +79,6 @@ impl Args {
         if let Some(pcap) = self.pcap.as_ref().filter(same) {
             return Err(Fault::new(pcap.display(), "is also the input", "give --pcap another name").into());
         }
-        Ok(Report::new(self, progress)?)
+        Report::new(self, progress).map_err(crate::Failure::unwritable)
     }
 }

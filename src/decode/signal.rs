@@ -1,45 +1,32 @@
-//! Inputs that are a signal: samples, or hard bits.
+//! Input that is samples, and what all signals have in common.
 
-use std::io::{Read, Write};
+use std::io::Write;
 
 use clearway_bsc::capture::{Burst, Origin};
-use clearway_phy::{BitMonitor, Monitor, MonitoredSlot, Sample};
+use clearway_phy::{MonitoredSlot, Sample};
 use clearway_radio::Recording;
 use clearway_sdr_config::Fault;
 use serde_json::Map;
 
-use super::{Args, Report, open, progress, unreadable};
+use super::receiver::{self, Receiver, SpurFilter};
+use super::{Args, Report, progress};
 use crate::{Failure, Outcome};
 
-const CHUNK: usize = 1 << 15;
+pub const CHUNK: usize = 1 << 15;
 
-pub fn decode_bits(args: &Args) -> Outcome {
-    let (mut file, len) = open(&args.file)?;
-    let mut report = args.report(progress(len))?;
-    let (mut monitor, mut chunk, mut slots) = (BitMonitor::new(), vec![0; CHUNK], Vec::new());
-    loop {
-        let count = file.read(&mut chunk).map_err(|error| unreadable(&args.file, &error))?;
-        if count == 0 {
-            return finish(args, report);
-        }
-        if let Some(at) = chunk[..count].iter().position(|&byte| byte > 1) {
-            let problem =
-                format!("byte {} is {}, which is no bit", report.progress.position() + at as u64, chunk[at]);
-            return Err(Fault::new(
-                args.file.display(),
-                problem,
-                "write one byte for each bit, of value 0 or 1",
-            )
-            .into());
-        }
-        monitor.push(&chunk[..count], |slot| slots.push(slot));
-        print(&mut report, &mut slots, count)?;
-    }
+pub fn bad(error: impl std::fmt::Display) -> Failure {
+    Failure::BadInput(miette::Report::msg(error.to_string()))
+}
+
+pub fn open(args: &Args) -> Result<Recording, Failure> {
+    Recording::open(&args.file).map_err(bad)
 }
 
 pub fn decode_samples(args: &Args) -> Outcome {
-    let bad = |error: &dyn std::fmt::Display| Failure::BadInput(miette::Report::msg(error.to_string()));
-    let mut recording = Recording::open(&args.file).map_err(|error| bad(&error))?;
+    let mut recording = open(args)?;
+    for note in recording.notes() {
+        args.note(note)?;
+    }
     let offset = match (args.carrier, recording.frequency()) {
         (Some(carrier), Some(centre)) => Some(carrier.0 as f64 - centre),
         (Some(_), None) => {
@@ -48,20 +35,26 @@ pub fn decode_samples(args: &Args) -> Outcome {
         }
         (None, _) => recording.carrier_offset(),
     };
-    let mut monitor = Monitor::new(recording.sample_rate(), offset)
-        .map_err(|error| bad(&format_args!("{}: {error}", args.file.display())))?;
+    let Some(tuning) = receiver::search(args, offset)? else { return Err(no_downlink(args)) };
+    let mut receiver = Receiver::new(args, recording.sample_rate(), tuning)?;
+    let mut spur = SpurFilter::new(recording.sample_rate());
     let mut report = args.report(progress(recording.len()))?;
     let (mut chunk, mut slots) = (vec![Sample::default(); CHUNK], Vec::new());
-    while let count @ 1.. = recording.read(&mut chunk).map_err(|error| bad(&error))? {
-        monitor.push(&chunk[..count], |slot| slots.push(slot));
+    while let count @ 1.. = recording.read(&mut chunk).map_err(bad)? {
+        spur.remove(&mut chunk[..count]);
+        receiver.push(&chunk[..count], &mut slots);
         print(&mut report, &mut slots, count)?;
     }
-    monitor.finish(|slot| slots.push(slot));
+    receiver.finish(&mut slots);
     print(&mut report, &mut slots, 0)?;
+    report.finish()?;
+    if let Some(db) = spur.notable_db() {
+        args.note(format_args!("a DC spur with {db:.0} dB of the whole power was removed"))?;
+    }
     finish(args, report)
 }
 
-fn print(report: &mut Report, slots: &mut Vec<MonitoredSlot>, consumed: usize) -> Outcome {
+pub fn print(report: &mut Report, slots: &mut Vec<MonitoredSlot>, consumed: usize) -> Outcome {
     for slot in slots.drain(..) {
         let mut origin = Origin::default();
         (origin.seconds, origin.time, origin.quality) =
@@ -77,13 +70,17 @@ fn print(report: &mut Report, slots: &mut Vec<MonitoredSlot>, consumed: usize) -
     Ok(())
 }
 
-fn finish(args: &Args, mut report: Report) -> Outcome {
+fn no_downlink(args: &Args) -> Failure {
+    Failure::failed(format_args!(
+        "{}: no TETRA downlink was found; check that it holds a main carrier, and its sample rate",
+        args.file.display()
+    ))
+}
+
+pub fn finish(args: &Args, mut report: Report) -> Outcome {
     report.finish()?;
     if report.good == 0 {
-        return Err(Failure::failed(format_args!(
-            "{}: no TETRA downlink was found; check that it holds a main carrier, and its sample rate",
-            args.file.display()
-        )));
+        return Err(no_downlink(args));
     }
     Ok(writeln!(std::io::stderr(), "{} good blocks, {} with a bad CRC", report.good, report.bad)?)
 }

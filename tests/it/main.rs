@@ -17,6 +17,7 @@ mod package;
 mod program;
 #[cfg(feature = "soapy")]
 mod radio;
+mod recordings;
 #[cfg(feature = "soapy")]
 mod release;
 mod rules;

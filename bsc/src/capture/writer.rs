@@ -73,7 +73,26 @@ impl Capture {
         Ok(Self { file, live, dissector: Dissector::default(), carriers: Vec::new(), epoch: 0.0 })
     }
 
+    /// Refuses a `path` that holds anything but an earlier capture, which [`Capture::open`] would replace.
+    pub fn check_replaceable(path: &Path) -> io::Result<()> {
+        // Of pcapng, and of pcap in microseconds and in nanoseconds.
+        const MAGIC: [u32; 3] = [0x0a0d_0d0a, 0xa1b2_c3d4, 0xa1b2_3c4d];
+        if !path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0) {
+            return Ok(());
+        }
+        let mut start = [0; 4];
+        let is_read = io::Read::read_exact(&mut File::open(path)?, &mut start).is_ok();
+        if is_read && MAGIC.iter().any(|magic| [magic.to_le_bytes(), magic.to_be_bytes()].contains(&start)) {
+            return Ok(());
+        }
+        Err(io::Error::new(
+            io::ErrorKind::AlreadyExists,
+            "it exists and is no capture, so it is left as it is",
+        ))
+    }
+
     fn create(path: &Path) -> io::Result<PcapNgWriter<BufWriter<File>>> {
+        Self::check_replaceable(path)?;
         let mut file = PcapNgWriter::new(BufWriter::new(File::create(path)?)).map_err(io_error)?;
         let nanoseconds = vec![InterfaceDescriptionOption::IfTsResol(9)];
         let interface =
