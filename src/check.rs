@@ -4,7 +4,9 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clearway_air::Provision;
-use clearway_sdr_config::{Admit, Cell, Config, Document, FrequencyPlan};
+use clearway_bsc::Links;
+use clearway_bsc::capture::Capture;
+use clearway_sdr_config::{Admit, Cell, Config, Document, Fault, FrequencyPlan};
 
 use crate::Outcome;
 
@@ -18,7 +20,12 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let config = Config::from_document(&Document::load(&args.file)?, "", &SCENARIO_TABLES)?;
+    let document = Document::load(&args.file)?;
+    let config = Config::from_document(&document, "", &SCENARIO_TABLES)?;
+    check_echo(&document, &config)?;
+    check_capture(&document, &config)?;
+    Links::check(&config.link)
+        .map_err(|error| document.fault("link", error.to_string(), "correct [link]"))?;
     let out = &mut io::stdout().lock();
     let network = &config.network;
     writeln!(out, "The configuration is valid.")?;
@@ -44,6 +51,46 @@ pub fn run(args: Args) -> Outcome {
     writeln!(out, "  Groups      {}", listed(&config.groups))?;
     if let Some(echo) = network.echo {
         writeln!(out, "  Echo test   call {echo}")?;
+    }
+    writeln!(out, "  Operator    calls and texts from the console come from {}", clearway_cmce::OPERATOR)?;
+    Ok(())
+}
+
+/// The echo answers in place of whoever else has its number. Out of a range of subscribers it only takes one.
+pub fn check_echo(document: &Document, config: &Config) -> Result<(), Fault> {
+    let Some(echo) = config.network.echo else { return Ok(()) };
+    let owner = if config.is_group(echo) {
+        "a group"
+    } else if config.subscribers.iter().any(|subscriber| subscriber.ids == echo.into()) {
+        "a subscriber"
+    } else if echo == clearway_cmce::OPERATOR {
+        "the operator"
+    } else {
+        return Ok(());
+    };
+    let problem = format!("{echo} is also {owner}, which could then never be called");
+    Err(document.fault("network.echo", problem, "give the echo a number of its own"))
+}
+
+/// The capture file must not be another kind of file, nor become one of the store's.
+pub fn check_capture(document: &Document, config: &Config) -> Result<(), Fault> {
+    let Some(pcap) = &config.capture.pcap else { return Ok(()) };
+    let fault = |cause: &dyn std::fmt::Display| {
+        document.fault(
+            "capture.pcap",
+            format!("{}: {cause}", pcap.display()),
+            "give the capture another name",
+        )
+    };
+    Capture::check_replaceable(pcap).map_err(|error| fault(&error))?;
+    let place = |path: &PathBuf| {
+        let path = path.canonicalize().or_else(|_| std::path::absolute(path)).ok()?;
+        Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?).to_string_lossy().into_owned())
+    };
+    if let Some((pcap, store)) = place(pcap).zip(config.store.path.as_ref().and_then(place))
+        && matches!(pcap.strip_prefix(&store), Some("" | "-wal" | "-shm" | "-journal"))
+    {
+        return Err(fault(&"it is a file of the store"));
     }
     Ok(())
 }

@@ -10,7 +10,7 @@ use clearway_bsc::runtime::Control;
 use clearway_bsc::{Controller, Desk, Event, Links};
 use clearway_sdr_config::{Config, Document, Fault};
 
-use crate::check::SCENARIO_TABLES;
+use crate::check::{SCENARIO_TABLES, check_capture, check_echo};
 use crate::operator::{self, Radios};
 use crate::{Outcome, radios};
 
@@ -84,6 +84,10 @@ impl Control for Network {
 pub fn run(args: Args) -> Outcome {
     let document = Document::load(&args.file)?;
     let config = args.config(&document)?;
+    check_capture(&document, &config)?;
+    if let Err(fault) = check_echo(&document, &config) {
+        tracing::warn!("{fault:#}");
+    }
     let local: Vec<_> =
         (0..config.cells.len() as u16).map(CellId).filter(|id| !config.cells[id.index()].remote).collect();
     if let Some(id) = local.iter().find(|id| config.cells[id.index()].radio.is_none()) {

@@ -20,6 +20,7 @@ pub struct Args {
 pub fn run(args: Args) -> Outcome {
     let document = Document::load(&args.file)?;
     let config = Config::from_document(&document, "", &[])?;
+    crate::check::check_capture(&document, &config)?;
     let remote: Vec<_> = (0..).map(CellId).zip(&config.cells).filter(|(_, cell)| cell.remote).collect();
     let names = remote.iter().map(|(_, cell)| cell.name.as_str()).collect::<Vec<_>>().join(", ");
     let mut chosen =

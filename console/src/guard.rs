@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use axum::body::{Body, to_bytes};
 use axum::extract::{Request, State};
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
@@ -11,7 +12,7 @@ use axum::response::{IntoResponse, Response};
 use clearway_sdr_config::ConsoleConfig;
 
 use crate::error::{Error, Result};
-use crate::page;
+use crate::{api, page};
 
 /// The page loads nothing from elsewhere, runs no inline script, and cannot be framed.
 const POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
@@ -21,9 +22,14 @@ const POLICY: &str = "default-src 'self'; base-uri 'none'; form-action 'none'; f
 pub struct Arrival(pub IpAddr);
 
 pub async fn guard(State(config): State<Arc<ConsoleConfig>>, request: Request, next: Next) -> Response {
-    let mut response = match check(&config, &request) {
-        Ok(()) => as_json(next.run(request).await).await,
-        Err(refusal) => refusal.into_response(),
+    let admitted = match check(&config, &request) {
+        Ok(()) => with_whole_body(request).await,
+        Err(refusal) => Err(refusal),
+    };
+    let mut response = match admitted {
+        Ok(request) => as_json(next.run(request).await).await,
+        // Its body is unread, so the connection cannot go on, and the client must know.
+        Err(refusal) => ([(header::CONNECTION, "close")], refusal).into_response(),
     };
     let unauthorized = response.status() == StatusCode::UNAUTHORIZED;
     let headers = response.headers_mut();
@@ -34,6 +40,17 @@ pub async fn guard(State(config): State<Arc<ConsoleConfig>>, request: Request, n
         headers.insert(header::WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
     }
     response
+}
+
+/// A connection is dropped without notice if its answer is ready before the request's body has come. So
+/// the body is awaited here, also for the handlers that have no use for it.
+async fn with_whole_body(request: Request) -> Result<Request> {
+    let (head, body) = request.into_parts();
+    let bytes = to_bytes(body, api::most_body_bytes(head.uri.path())).await.map_err(|_| {
+        let cause = "the body is too large, or broke off: the limit is 256 KiB, and 16 MiB for an import";
+        Error(StatusCode::PAYLOAD_TOO_LARGE, cause.into())
+    })?;
+    Ok(Request::from_parts(head, Body::from(bytes)))
 }
 
 fn text(headers: &HeaderMap, name: impl header::AsHeaderName) -> Option<&str> {
@@ -93,13 +110,11 @@ async fn as_json(response: Response) -> Response {
     {
         return response;
     }
-    let body = axum::body::to_bytes(response.into_body(), 4096).await.unwrap_or_default();
-    let cause = match status {
-        StatusCode::PAYLOAD_TOO_LARGE => {
-            "the body is too large: the limit is 256 KiB, and 16 MiB for an import".into()
-        }
-        _ if body.is_empty() => format!("{status}; /api/v1/openapi.json lists what there is"),
-        _ => String::from_utf8_lossy(&body).into(),
+    let body = to_bytes(response.into_body(), 4096).await.unwrap_or_default();
+    let cause = if body.is_empty() {
+        format!("{status}; /api/v1/openapi.json lists what there is")
+    } else {
+        String::from_utf8_lossy(&body).into()
     };
     Error(status, cause).into_response()
 }

@@ -4,10 +4,11 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use clearway_air::{CallId, Ssi, SsiRange, Tsi};
-use clearway_bsc::{Event, Happening};
+use clearway_bsc::{Event, Happening, Operator};
 use clearway_cmce::{Alarm, Event as CallEvent};
 use clearway_mobility::Event as MobilityEvent;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
 use tokio::sync::watch;
 use utoipa::ToSchema;
 
@@ -37,15 +38,16 @@ pub struct Numbered<'a> {
 }
 
 /// An alarm that the operator has not yet acknowledged.
-#[derive(Debug, Clone, Serialize, ToSchema)]
+#[derive(Debug, Clone, Serialize, Deserialize, ToSchema)]
 pub struct RaisedAlarm {
-    pub id: u64,
+    id: u64,
     /// Seconds since 1970.
     time: f64,
     #[schema(value_type = schema::Alarm)]
     alarm: Alarm,
     #[schema(value_type = schema::Identity)]
     user: Tsi,
+    /// Null for a status, and for an alarm from before the station last started.
     #[schema(required, value_type = Option<schema::CallId>)]
     call: Option<CallId>,
 }
@@ -75,8 +77,10 @@ struct Recent {
     bytes: usize,
 }
 
-#[derive(Default)]
 pub struct Journal {
+    operator: Operator,
+    /// The highest `id` of the alarms from before this start, above which new ones are numbered.
+    stored_id: u64,
     recent: Mutex<Recent>,
     notices: Mutex<Notices>,
     newest: watch::Sender<u64>,
@@ -91,10 +95,44 @@ fn push<T>(ring: &mut VecDeque<T>, item: T) {
 }
 
 impl Journal {
+    /// Starts with the alarms that the store has kept.
+    pub fn new(operator: Operator) -> Self {
+        let stored = operator.stored_alarms().iter().filter_map(|alarm| RaisedAlarm::deserialize(alarm).ok());
+        // A call's identifier now means another call.
+        let alarms: VecDeque<_> = stored.map(|alarm| RaisedAlarm { call: None, ..alarm }).collect();
+        Self {
+            operator,
+            stored_id: alarms.iter().map(|alarm| alarm.id).max().unwrap_or(0),
+            recent: Mutex::default(),
+            notices: Mutex::new(Notices { alarms, refusals: VecDeque::new() }),
+            newest: watch::Sender::default(),
+            counts: Counts::default(),
+        }
+    }
+
+    /// False if there is no such alarm.
+    pub fn acknowledge(&self, id: u64) -> bool {
+        let mut notices = self.notices();
+        let Some(at) = notices.alarms.iter().position(|alarm| alarm.id == id) else { return false };
+        notices.alarms.remove(at);
+        self.store_alarms(&notices);
+        true
+    }
+
+    /// The caller holds the lock, so lists reach the store in their order.
+    fn store_alarms(&self, notices: &Notices) {
+        self.operator.keep_alarms(notices.alarms.iter().map(|alarm| json!(alarm)).collect());
+    }
+
     pub fn add(&self, time: f64, event: &Event) {
         let seq = self.newest() + 1;
         self.counts.count(event);
-        self.notices().note(seq, time, event);
+        let mut notices = self.notices();
+        notices.note(self.stored_id.saturating_add(seq), time, event);
+        if matches!(event.what, Happening::Call(CallEvent::Alarm { .. })) {
+            self.store_alarms(&notices);
+        }
+        drop(notices);
         if let Ok(json) = serde_json::to_string(&Numbered { seq, time, event, line: event.to_string() }) {
             let Recent { events, bytes } = &mut *self.recent.lock().unwrap_or_else(PoisonError::into_inner);
             *bytes += json.len();

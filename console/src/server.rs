@@ -46,7 +46,7 @@ impl Console {
         let listener = bind(config.listen)?;
         listener.set_nonblocking(true)?;
         let address = listener.local_addr()?;
-        let journal = Arc::new(Journal::default());
+        let journal = Arc::new(Journal::new(operator.clone()));
         let app =
             App { operator, host: Box::new(host), journal: Arc::clone(&journal), status: Default::default() };
         let router = api::routes()

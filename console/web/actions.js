@@ -80,8 +80,10 @@ export function drawActions(model, status) {
 }
 
 /** Alarms and refusals show above every view. @param {Model} model @param {Status} status */
-export function drawNotices(model, { alarms, refusals, network }) {
-  show(byId("notices"), [alarms, refusals], () => [
+export function drawNotices(model, { alarms, refusals, network, store }) {
+  const lost = store.lost_writes ? `; ${store.lost_writes} writes were lost` : "";
+  show(byId("notices"), [alarms, refusals, store], () => [
+    ...(store.problem ? [h("div", { class: "notice alarm" }, h("span", {}, h("b", {}, "The store is in trouble"), `: ${store.problem}${lost}`))] : []),
     ...alarms.slice(-SHOWN_NOTICES).map(({ id, time, alarm, user }) =>
       h("div", { class: "notice alarm" },
         h("span", {}, h("b", {}, `${ALARMS[alarm] ?? alarm} ${model.name(user)}`), ` at ${clock(time)}`),

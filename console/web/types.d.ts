@@ -57,6 +57,7 @@ interface Status {
   alarms: { id: number; time: number; alarm: string; user: Tsi }[];
   refusals: { handset: Tsi; group: Tsi | null; reason: string }[];
   simulated: SimulatedHandset[] | null;
+  store: { problem: string | null; lost_writes: number };
 }
 interface Handset {
   ssi: number; handset: Tsi; name: string | null; cell: number; present: boolean; groups: number[]; heard: number | null;

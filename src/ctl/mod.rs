@@ -270,8 +270,15 @@ fn overview(status: &Value) -> String {
     ];
     let filled = parts.iter().filter(|(key, _)| !status[key][0].is_null());
     let tables: String = filled.map(|(key, columns)| format!("\n{}", table(columns, &status[key]))).collect();
+    let mut trouble = String::new();
+    if status["store"]["problem"].is_string() {
+        trouble += &format!("THE STORE IS IN TROUBLE: {}\n", table::words(&status["store"]["problem"]));
+    }
+    if let Some(lost @ 1..) = status["store"]["lost_writes"].as_u64() {
+        trouble += &format!("Writes to the store that were lost: {lost}\n");
+    }
     format!(
-        "Network {}, {} handsets registered\n{tables}",
+        "Network {}, {} handsets registered\n{trouble}{tables}",
         table::words(&status["network"]),
         status["handsets"]
     )

@@ -103,3 +103,20 @@ fn a_spreadsheet_is_imported_whole_or_not_at_all() {
     import(b"id\n5\n2260571\n").refused("unchanged");
     assert_eq!(fs::read(&path).unwrap(), before);
 }
+
+#[test]
+fn check_finds_what_would_fail_or_mislead_at_the_start() {
+    let folder = tempfile::tempdir().unwrap();
+    let fresh = clearway_in(folder.path(), ["init"]).success().out.replace("# echo =", "echo =");
+    let check = |more: &str| {
+        fs::write(folder.path().join("net.toml"), format!("{fresh}{more}")).unwrap();
+        clearway_in(folder.path(), ["check", "net.toml"])
+    };
+    check("[link]\ntls = { ca = 'absent.pem' }").refused("absent.pem");
+    check("[link]\ntls = { ca = 'net.toml' }").refused("not a PEM file");
+    check("[link]\ncredentials = 'absent.creds'").refused("absent.creds");
+    check("[[group]]\nid = '9000-9999'").refused("network.echo: 9999 is also a group");
+    check("[[subscriber]]\nid = 9999").refused("9999 is also a subscriber");
+    check("[capture]\npcap = 'net.toml'").refused("is no capture");
+    assert!(check("[[subscriber]]\nid = '1-9999'").success().out.contains("come from 16777200"));
+}

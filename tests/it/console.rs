@@ -10,6 +10,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use crate::openapi::description::Description;
 use crate::program::{Ran, clearway_in};
 use crate::two_processes::Process;
 
@@ -40,8 +41,10 @@ struct Station {
     address: String,
 }
 
+/// In memory where possible. Every change waits for an fsync, which on a disk that is shared with builds
+/// can outlast the station's patience.
 fn folder(config: &str) -> TempDir {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
     fs::write(folder.path().join("cell.toml"), config).unwrap();
     folder
 }
@@ -60,9 +63,12 @@ fn eventually<T>(mut found: impl FnMut() -> Option<T>) -> T {
 
 impl Station {
     fn start(folder: &Path) -> Self {
-        let mut process = Process::start(folder, &["run", "cell.toml"]);
+        Self::of(Process::start(folder, &["run", "cell.toml"]))
+    }
+
+    fn of(mut process: Process) -> Self {
         process.wait_for("is on the air");
-        let log = fs::read_to_string(folder.join("run.err")).unwrap();
+        let [_, log] = process.output();
         let address = log.split("http://").nth(1).unwrap().split('/').next().unwrap().into();
         Self { process, address }
     }
@@ -260,4 +266,107 @@ fn a_damaged_store_keeps_the_station_off_the_air() {
     let ran = Process::start(folder.path(), &["run", "cell.toml"]).end();
     assert!(!ran.err.contains("on the air"));
     ran.refused("cell.db is damaged");
+}
+
+#[test]
+fn a_connection_outlives_an_answer_that_needs_no_body() {
+    let folder = folder(CONFIG);
+    let station = Station::start(folder.path());
+    let head = |request: &str, more: &str| {
+        let address = &station.address;
+        format!("{request} HTTP/1.1\r\nhost: {address}\r\nauthorization: Bearer {TOKEN}\r\n{more}\r\n\r\n")
+    };
+    let mut stream = TcpStream::connect(&station.address).unwrap();
+    stream.write_all(head("DELETE /api/v1/calls/x", "content-length: 4").as_bytes()).unwrap();
+    std::thread::sleep(Duration::from_millis(300));
+    write!(stream, "null{}", head("GET /api/v1/status", "connection: close")).unwrap();
+    let answers = std::io::read_to_string(stream).unwrap();
+    assert!(answers.starts_with("HTTP/1.1 400") && answers.contains("HTTP/1.1 200"), "{answers}");
+}
+
+#[test]
+fn nothing_is_done_to_a_number_that_nobody_has() {
+    let folder = folder(CONFIG);
+    let station = Station::start(folder.path());
+    station.ctl("remove subscriber 555").refused("555 is not listed");
+    station.ctl("text 555 hello").refused("555 is neither");
+    assert_eq!(station.json("definitions"), json!([]));
+    for line in ["text 101 hello", "text 9001 hello", "text 16777215 hello", "remove subscriber 100-199"] {
+        station.ctl(line).success();
+    }
+    station.ctl("remove subscriber 101").refused("101 is not listed");
+}
+
+#[test]
+fn an_emergency_leaves_its_record_and_its_alarm_after_kill_9() {
+    let config =
+        CONFIG.replace("driver=clearway", "driver=clearway,socket=air").replace("id = 101", "id = '101-102'");
+    let folder = folder(&config);
+    let step = "[[step]]\nat = 6.0\nhandset = 101\ndo = 'call'\nkind = 'group'\nto = 9001\npriority = 15";
+    fs::write(folder.path().join("air.toml"), config.replace("radio =", "# ") + HANDSETS + step).unwrap();
+    let air = Process::start(folder.path(), &["air", "air.toml", "--socket", "air", "--json", "--lenient"]);
+    let station = Station::start(folder.path());
+    eventually(|| station.json("calls")[0]["connected_at"].as_u64());
+    let alarm = eventually(|| Some(station.json("alarms")[0].take()).filter(Value::is_object));
+    // The answer comes once all that was queued before it is written.
+    assert_eq!(station.json("records"), json!([]));
+    station.process.signal(Signal::KILL);
+    drop(air);
+
+    fs::write(folder.path().join("cell.toml"), CONFIG).unwrap();
+    let station = Station::start(folder.path());
+    let records = station.json("records");
+    let record = &records[0];
+    assert_eq!(
+        json!([record["priority"], record["caller"]["ssi"], record["interrupted"], records[1]]),
+        json!([15, 101, true, null])
+    );
+    assert!(record["connected_time"].as_f64().unwrap() <= record["ended_time"].as_f64().unwrap());
+    Description::closed().check_answer("GET /api/v1/records", 200, &json!({"rows": records, "next": null}));
+    let kept = station.json("alarms")[0].take();
+    assert_eq!(["id", "time", "user", "alarm"].map(|key| kept[key] == alarm[key]), [true; 4], "{kept}");
+    station.ctl(&format!("acknowledge {}", kept["id"])).success();
+    station.process.signal(Signal::TERM).success();
+    assert_eq!(Station::start(folder.path()).json("alarms"), json!([]));
+}
+
+#[test]
+fn neither_a_second_station_nor_a_capture_gets_the_store() {
+    let folder = folder(CONFIG);
+    let refused = |more: &[&str], words| {
+        let elsewhere = tempfile::tempdir().unwrap();
+        let config = folder.path().join("cell.toml");
+        let args = [&["run", config.to_str().unwrap()], more].concat();
+        Process::start(elsewhere.path(), &args).end().refused(words);
+    };
+    let path = |name| folder.path().join(name).display().to_string();
+    refused(&["--pcap", &path("cell.db")], "a file of the store");
+    refused(&["--pcap", &path("cell.toml")], "is no capture");
+    let station = Station::start(folder.path());
+    refused(&[], "in use by another station");
+    refused(&["--pcap", &path("cell.db")], "is no capture");
+    station.ctl("set subscriber 101 ppc=14").success();
+}
+
+/// A limit on the size of the station's files stands in for the disk's.
+#[test]
+fn a_full_disk_shows_in_the_status() {
+    let folder = folder(CONFIG);
+    let mut shell = std::process::Command::new("sh");
+    shell
+        .args(["-c", "trap '' XFSZ; ulimit -f 2000; exec \"$0\" run cell.toml"])
+        .arg(crate::program::built());
+    shell.env("SOAPY_SDR_ROOT", folder.path()).env_remove("SOAPY_SDR_PLUGIN_PATH");
+    let station =
+        Station::of(Process::spawn(shell.env("XDG_STATE_HOME", folder.path()), folder.path(), "run"));
+    assert_eq!(station.json("status")["store"], json!({"problem": null, "lost_writes": 0}));
+    let rows: String = (10_000..20_000).map(|id| format!("{id},{}\n", "x".repeat(200))).collect();
+    let sheet = folder.path().join("many.csv");
+    fs::write(&sheet, format!("id,name\n{rows}")).unwrap();
+    let import = station.ctl(&format!("import {}", sheet.display()));
+    assert!(import.err.contains("the store cannot be written"), "{}", import.err);
+    let status = station.ctl("status").success().out;
+    assert!(status.contains("Writes to the store that were lost: 1"), "{status}");
+    eventually(|| station.json("status")["store"]["problem"].is_null().then_some(()));
+    station.ctl("set subscriber 101 ppc=14").success();
 }

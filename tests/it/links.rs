@@ -225,3 +225,48 @@ fn a_site_says_what_its_configuration_lacks() {
     refused(bench.network(1, &remote, "credentials = 'absent.creds'"), "absent.creds");
     refused(bench.network(1, &remote, "").replace("server =", "# "), "need a broker");
 }
+
+/// Network 1 has a password that its URL must escape. `limits` are its permissions.
+fn users(bench: &Bench, limits: &str) {
+    let users = format!(
+        "authorization {{ users = [{{ user: one, password: \"p@ss/1\", permissions: {{ {limits} }} }}, \
+         {{ user: two, password: two }}] }}"
+    );
+    fs::write(bench.root.path().join("users.conf"), users).unwrap();
+}
+
+fn with_login(bench: &Bench, mnc: u8, folder: &str) -> Process {
+    let login = if mnc == 1 { "nats://one:p%40ss%2F1@" } else { "nats://two:two@" };
+    bench.start(folder, "run", &bench.network(mnc, "remote = true", "").replace("nats://", login), &[])
+}
+
+#[test]
+fn a_login_in_the_url_is_used_and_a_refused_subscription_is_tried_again() {
+    let bench = Bench::new();
+    users(&bench, "subscribe: { deny: \">\" }");
+    let broker = bench.broker(&["--config", "users.conf"]);
+    let (mut first, _second) = (with_login(&bench, 1, "first"), with_login(&bench, 2, "second"));
+    first.wait_for("Violation for Subscription");
+    users(&bench, "subscribe: { allow: \">\" }");
+    broker.send(Signal::HUP);
+    first.wait_for("the link to network 901-2 is up");
+    assert!(!first.output().concat().contains("p%40ss"));
+}
+
+#[test]
+fn a_network_that_may_not_publish_never_takes_the_link_for_up() {
+    let bench = Bench::new();
+    users(&bench, "publish: { allow: \">\" }");
+    let broker = bench.broker(&["--config", "users.conf"]);
+    let (first, mut second) = (with_login(&bench, 1, "first"), with_login(&bench, 2, "second"));
+    second.wait_for("the link to network 901-1 is up");
+    first.signal(Signal::KILL);
+    users(&bench, "publish: { deny: \">\" }");
+    broker.send(Signal::HUP);
+    let mut muted = with_login(&bench, 1, "muted");
+    muted.wait_for("Violation for Publish");
+    second.wait_for("the link to network 901-1 is down");
+    // Time for several of the other's greetings, which echo the first run's epoch.
+    std::thread::sleep(std::time::Duration::from_secs(2));
+    assert!(!muted.signal(Signal::TERM).err.contains("is up"));
+}

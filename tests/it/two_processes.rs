@@ -75,8 +75,12 @@ impl Process {
         Ran { code: self.child.wait().unwrap().code(), out, err }
     }
 
-    pub fn signal(self, signal: Signal) -> Ran {
+    pub fn send(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    pub fn signal(self, signal: Signal) -> Ran {
+        self.send(signal);
         self.end()
     }
 }

@@ -38,6 +38,13 @@ impl Controller {
         self.links.iter_mut().find_map(|(&to, link)| Some((to, PeerMessage(link.session.poll_transmit()?))))
     }
 
+    /// As [`PeerSession::start_at`], for every link.
+    pub(crate) fn start_links_at(&mut self, epoch: u64) {
+        for link in self.links.values_mut() {
+            link.session.start_at(epoch);
+        }
+    }
+
     /// Counts a link message that has been dropped. Only the 1st, the 10th, the 100th... is an event.
     pub(crate) fn count_malformed(&mut self) {
         self.malformed += 1;

@@ -4,24 +4,23 @@
 //! tick. That never waits. Other threads hold an [`Operator`], whose calls do wait, for a while.
 
 mod operator;
+mod records;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::SystemTime;
 
-use clearway_air::SlotTime;
 use clearway_cmce::ss::Ticket;
-use clearway_cmce::{CallRecord, Event as CallEvent};
 use clearway_sdr_config::Config;
 use crossbeam_channel::{Receiver, Sender, TrySendError, bounded};
-use serde_json::json;
 
 use crate::controller::Write;
 use crate::store::{Store, StoreError};
 use crate::{Controller, Event, Happening};
 use operator::{Job, Shared};
 pub use operator::{Losses, Operator, OperatorError, Source};
+use records::Records;
 
 const QUEUED_EVENTS: usize = 8192;
 const QUEUED_JOBS: usize = 64;
@@ -33,6 +32,7 @@ pub type Events = Receiver<(f64, Event)>;
 
 pub struct Desk {
     store: Store,
+    records: Records,
     jobs: Receiver<Job>,
     events: Sender<(f64, Event)>,
     /// Operators that wait for the disk.
@@ -48,12 +48,15 @@ impl Desk {
         source: Option<Source>,
         controller: &mut Controller,
     ) -> Result<(Self, Operator, Events), StoreError> {
-        let (store, stored) = Store::open(config.store.path.as_deref(), config.store.keep_calls)?;
+        let (store, mut stored) = Store::open(config.store.path.as_deref(), config.store.keep_calls)?;
+        let alarms = std::mem::take(&mut stored.alarms);
         controller.attach_store(stored, config, SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
         let ((to_desk, jobs), (events, from_desk)) = (bounded(QUEUED_JOBS), bounded(QUEUED_EVENTS));
-        let operator = Operator::new(config, source, to_desk, store.call_log());
+        let operator = Operator::new(config, source, to_desk, store.archive(), alarms);
         let shared = Arc::clone(&operator.0);
-        Ok((Self { store, jobs, events, waiting: BTreeMap::new(), shared }, operator, from_desk))
+        let desk =
+            Self { store, records: Records::default(), jobs, events, waiting: BTreeMap::new(), shared };
+        Ok((desk, operator, from_desk))
     }
 
     /// Takes the controller's events and shows each to `watch`.
@@ -75,28 +78,17 @@ impl Desk {
         }
         while let Some(event) = controller.poll_event() {
             watch(&event);
-            let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as f64 / 1e3;
-            if let Happening::Call(CallEvent::CallEnded(record)) = &event.what {
-                self.store.add_call(stored_record(controller, record, time));
+            let time = unix_seconds();
+            if let Happening::Call(event) = &event.what {
+                self.records.note(event, controller, &self.store, time);
             }
             let is_lost = matches!(self.events.try_send((time, event)), Err(TrySendError::Full(_)));
             self.shared.events_lost.fetch_add(is_lost.into(), Relaxed);
         }
-        self.shared.writes_lost.store(self.store.lost_writes(), Relaxed);
+        self.records.keep_running(controller, &self.store, unix_seconds);
     }
 }
 
-/// Slots, names and causes mean nothing after a restart, so a stored record also has them spelt out.
-fn stored_record(controller: &Controller, record: &CallRecord, now: f64) -> serde_json::Value {
-    let time =
-        |slot: SlotTime| ((now - SlotTime(controller.now().since(slot)).seconds()) * 1e3).round() / 1e3;
-    let directory = controller.directory();
-    let (mut stored, call) = (json!(record), &record.call);
-    stored["requested_time"] = json!(time(call.requested_at));
-    stored["connected_time"] = json!(call.connected_at.map(time));
-    stored["ended_time"] = json!(time(record.ended_at));
-    stored["caller_name"] = json!(directory.name(call.caller));
-    stored["called_name"] = json!(directory.name(call.called));
-    stored["reason"] = json!(record.cause.to_string());
-    stored
+fn unix_seconds() -> f64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as f64 / 1e3
 }

@@ -11,7 +11,7 @@ use serde_json::Value;
 
 use super::Desk;
 use crate::Controller;
-use crate::store::{CallLog, DISK_PATIENCE};
+use crate::store::{Archive, DISK_PATIENCE, ReadError};
 
 const CONTROLLER_PATIENCE: Duration = Duration::from_secs(5);
 
@@ -35,6 +35,17 @@ pub enum OperatorError {
     NeedsRestart(&'static str),
     #[error("this network was not read from a file")]
     NoFile,
+    #[error("the store cannot be read: {0}")]
+    Unreadable(String),
+}
+
+impl OperatorError {
+    fn of_reading(error: ReadError) -> Self {
+        match error {
+            ReadError::Stalled => Self::DiskStalled,
+            ReadError::Failed(cause) => Self::Unreadable(cause),
+        }
+    }
 }
 
 /// What was given up so that the air need not wait.
@@ -47,13 +58,13 @@ pub struct Losses {
 
 pub(super) struct Shared {
     jobs: Sender<Job>,
-    calls: CallLog,
+    archive: Archive,
+    stored_alarms: Vec<Value>,
     source: Option<Source>,
     config: Mutex<Arc<Config>>,
     /// Held for a whole reload.
     reloading: Mutex<()>,
     pub events_lost: AtomicU64,
-    pub writes_lost: AtomicU64,
 }
 
 /// Every method may wait, so none is for the threads of the air.
@@ -61,15 +72,21 @@ pub(super) struct Shared {
 pub struct Operator(pub(super) Arc<Shared>);
 
 impl Operator {
-    pub(super) fn new(config: &Config, source: Option<Source>, jobs: Sender<Job>, calls: CallLog) -> Self {
+    pub(super) fn new(
+        config: &Config,
+        source: Option<Source>,
+        jobs: Sender<Job>,
+        archive: Archive,
+        stored_alarms: Vec<Value>,
+    ) -> Self {
         Self(Arc::new(Shared {
             jobs,
-            calls,
+            archive,
+            stored_alarms,
             source,
             config: Mutex::new(Arc::new(config.clone())),
             reloading: Mutex::default(),
             events_lost: AtomicU64::default(),
-            writes_lost: AtomicU64::default(),
         }))
     }
 
@@ -79,10 +96,22 @@ impl Operator {
     }
 
     pub fn losses(&self) -> Losses {
-        Losses {
-            writes: self.0.writes_lost.load(Ordering::Relaxed),
-            events: self.0.events_lost.load(Ordering::Relaxed),
-        }
+        Losses { writes: self.0.archive.lost_writes(), events: self.0.events_lost.load(Ordering::Relaxed) }
+    }
+
+    /// What is wrong with the store, if its disk is full, failing or stalled.
+    pub fn store_problem(&self) -> Option<String> {
+        self.0.archive.problem()
+    }
+
+    /// The alarms that were last given to [`Operator::keep_alarms`] before this start.
+    pub fn stored_alarms(&self) -> &[Value] {
+        &self.0.stored_alarms
+    }
+
+    /// Has the store keep these, in place of the last, as the unacknowledged alarms. It does not wait.
+    pub fn keep_alarms(&self, alarms: Vec<Value>) {
+        self.0.archive.set_alarms(alarms);
     }
 
     /// Runs `job` on the controller's thread, so it must be short.
@@ -107,7 +136,8 @@ impl Operator {
 
     /// Call records from number `newest` downwards, each with its number as `id`.
     pub fn call_records(&self, newest: u64, limit: usize) -> Result<Vec<Value>, OperatorError> {
-        let records = self.0.calls.read(newest.saturating_add(1), limit).ok_or(OperatorError::DiskStalled)?;
+        let records =
+            self.0.archive.calls(newest.saturating_add(1), limit).map_err(OperatorError::of_reading)?;
         let numbered = records.into_iter().map(|(id, mut record)| {
             record.as_object_mut().map(|fields| fields.shift_insert(0, "id".into(), id.into()));
             record

@@ -4,13 +4,15 @@
 //! A message goes to the subject `clearway.<receiver>.<sender>`, so that a server's permissions can
 //! hold each party to its own name. A network is `MCC-MNC`, and a site `MCC-MNC-site-N`.
 
+use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::{self, Thread};
 use std::time::Duration;
 
 use async_nats::connection::State;
-use async_nats::{ConnectOptions, Event, ServerAddr};
+use async_nats::{ConnectOptions, Event, ServerAddr, ServerError};
 use clearway_air::{CellId, Mni};
 use clearway_sdr_config::LinkConfig;
 use futures_util::StreamExt;
@@ -24,6 +26,7 @@ const QUEUE: usize = 4096;
 /// A network's list of a thousand cells fits.
 const LONGEST_MESSAGE: usize = 256 * 1024;
 const RECONNECT_AFTER: Duration = Duration::from_millis(250);
+const RESUBSCRIBE_AFTER: Duration = Duration::from_secs(1);
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -40,6 +43,12 @@ pub enum LinkError {
 
 pub(super) fn site_name(network: Mni, cell: CellId) -> String {
     format!("{network}-site-{cell}")
+}
+
+/// A random epoch for [`Session::start_at`](super::session::Session::start_at).
+pub(super) fn fresh_epoch() -> u64 {
+    // Any JSON reader keeps 52 bits exact.
+    RandomState::new().hash_one(0) >> 12
 }
 
 /// A message that has come in, still unread.
@@ -66,8 +75,7 @@ pub(super) struct Broker {
 impl Broker {
     /// Returns at once: the server need not be up, now or later.
     pub fn connect(config: &LinkConfig, name: String) -> Result<Self, LinkError> {
-        let server: ServerAddr =
-            config.server.as_ref().ok_or(LinkError::NoServer)?.parse().map_err(LinkError::Server)?;
+        let server = server(config)?.ok_or(LinkError::NoServer)?;
         let log = Log::new();
         let events = log.clone();
         let options = options(config)?
@@ -91,6 +99,10 @@ impl Broker {
         Ok(Self { name, outgoing, incoming, reader })
     }
 
+    pub fn check(config: &LinkConfig) -> Result<(), LinkError> {
+        options(config).map(drop)
+    }
+
     pub fn send(&self, to: &str, message: &impl Serialize) {
         if let Ok(payload) = serde_json::to_vec(message) {
             let _ = self.outgoing.try_send((format!("clearway.{to}.{}", self.name), payload));
@@ -104,6 +116,26 @@ impl Broker {
     }
 }
 
+fn server(config: &LinkConfig) -> Result<Option<ServerAddr>, LinkError> {
+    config.server.as_ref().map(|url| url.parse()).transpose().map_err(LinkError::Server)
+}
+
+/// Undoes a URL's `%XX`.
+fn unescaped(text: &str) -> String {
+    let mut pieces = text.split('%');
+    let mut bytes = Vec::from(pieces.next().unwrap_or_default());
+    for piece in pieces {
+        match piece
+            .split_at_checked(2)
+            .and_then(|(hex, rest)| Some((u8::from_str_radix(hex, 16).ok()?, rest)))
+        {
+            Some((byte, rest)) => bytes.extend([byte].into_iter().chain(rest.bytes())),
+            None => bytes.extend([b'%'].into_iter().chain(piece.bytes())),
+        }
+    }
+    String::from_utf8_lossy(&bytes).into()
+}
+
 fn options(config: &LinkConfig) -> Result<ConnectOptions, LinkError> {
     let unreadable = |path: &PathBuf, cause| LinkError::File { path: path.clone(), cause };
     let read = |path: &PathBuf| std::fs::read_to_string(path).map_err(|cause| unreadable(path, cause));
@@ -111,6 +143,15 @@ fn options(config: &LinkConfig) -> Result<ConnectOptions, LinkError> {
         .ignore_discovered_servers()
         .reconnect_delay_callback(|_| RECONNECT_AFTER)
         .ping_interval(Duration::from_secs(2));
+    // As with other NATS clients, a user without a password is a token. The keys go before the URL.
+    let has_keys = config.credentials.is_some() || config.user.is_some() || config.token.is_some();
+    if let Some(server) = server(config)?.filter(|_| !has_keys) {
+        options = match (server.username(), server.password()) {
+            (Some(user), Some(password)) => options.user_and_password(unescaped(user), unescaped(password)),
+            (Some(token), None) => options.token(unescaped(token)),
+            (None, _) => options,
+        };
+    }
     if let Some(path) = &config.credentials {
         options = options.credentials(&read(path)?).map_err(|cause| unreadable(path, cause))?;
     }
@@ -121,7 +162,11 @@ fn options(config: &LinkConfig) -> Result<ConnectOptions, LinkError> {
         options = options.token(token.clone());
     }
     if let Some(tls) = &config.tls {
-        [&tls.ca, &tls.cert, &tls.key].into_iter().flatten().try_for_each(|path| read(path).map(drop))?;
+        for path in [&tls.ca, &tls.cert, &tls.key].into_iter().flatten() {
+            if !read(path)?.contains("-----BEGIN ") {
+                return Err(unreadable(path, std::io::Error::other("it is not a PEM file")));
+            }
+        }
         options = options.require_tls(true);
         if let Some(ca) = &tls.ca {
             options = options.add_root_certificates(ca.clone());
@@ -139,6 +184,8 @@ fn options(config: &LinkConfig) -> Result<ConnectOptions, LinkError> {
 struct Log {
     dispatch: Dispatch,
     last: Arc<Mutex<Option<String>>>,
+    /// The server has refused or withdrawn the subscription, which the client takes for granted.
+    unsubscribed: Arc<AtomicBool>,
 }
 
 impl Log {
@@ -146,6 +193,7 @@ impl Log {
         Self {
             dispatch: tracing::dispatcher::get_default(Dispatch::clone),
             last: Arc::new(Mutex::new(Some(String::new()))),
+            unsubscribed: Arc::default(),
         }
     }
 
@@ -160,6 +208,11 @@ impl Log {
     }
 
     fn event(&self, event: Event) -> std::future::Ready<()> {
+        if let Event::ServerError(ServerError::Other(error)) = &event
+            && error.to_lowercase().contains("subscription")
+        {
+            self.unsubscribed.store(true, Relaxed);
+        }
         match event {
             Event::Connected => self.state(None),
             Event::Closed => {}
@@ -187,9 +240,17 @@ async fn carry(
         tokio::time::sleep(RECONNECT_AFTER).await;
         while to_send.try_recv().is_ok() {}
     };
-    let mut subscription = client.subscribe(subject).await?;
+    let mut subscription = client.subscribe(subject.clone()).await?;
+    let mut retry = tokio::time::interval(RESUBSCRIBE_AFTER);
     loop {
         tokio::select! {
+            _ = retry.tick() => {
+                if log.unsubscribed.swap(false, Relaxed) {
+                    // With two at once, every message would come twice.
+                    let _ = subscription.unsubscribe().await;
+                    subscription = client.subscribe(subject.clone()).await?;
+                }
+            }
             Some(message) = subscription.next() => {
                 let from = message.subject.rsplit('.').next().unwrap_or_default().to_owned();
                 // One that is too long goes on empty, to be counted as malformed.

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use clearway_air::sap::{Indication, Request};
 use clearway_air::{CellId, Mni, SlotTime};
-use clearway_sdr_config::Config;
+use clearway_sdr_config::{Config, LinkConfig};
 
-use super::broker::{Broker, LinkError, site_name};
+use super::broker::{Broker, LinkError, fresh_epoch, site_name};
 use super::session::{Happened, Session};
 use super::site::{Description, Upward};
 use crate::Controller;
@@ -33,7 +33,8 @@ impl Links {
         let network = config.network.mni();
         let remote = (0..).map(CellId).zip(&config.cells).filter(|(_, cell)| cell.remote).map(|(id, _)| {
             let description = Description::of(config, id);
-            let session = Session::new(description.clone(), controller.now());
+            let mut session = Session::new(description.clone(), controller.now());
+            session.start_at(fresh_epoch());
             (id, RemoteCell { name: site_name(network, id), description, session })
         });
         let sites: BTreeMap<_, _> = remote.collect();
@@ -42,8 +43,15 @@ impl Links {
         if sites.is_empty() && peers.is_empty() {
             return Ok(None);
         }
+        controller.start_links_at(fresh_epoch());
         sites.keys().for_each(|&cell| controller.set_in_service(cell, false));
         Ok(Some(Self { broker: Broker::connect(&config.link, network.to_string())?, peers, sites }))
+    }
+
+    /// Finds what [`Links::open`] and [`Site::connect`](crate::Site::connect) would refuse in `[link]`,
+    /// without connecting.
+    pub fn check(config: &LinkConfig) -> Result<(), LinkError> {
+        Broker::check(config)
     }
 
     /// Gives the controller what has come in.

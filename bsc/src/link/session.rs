@@ -73,6 +73,12 @@ impl<H: Clone, S, R> Session<H, S, R> {
         }
     }
 
+    /// The other end may still echo the epoch of this end's last run, and that must not pass for an
+    /// answer. So an end on a real transport starts at an epoch that no earlier run has used.
+    pub fn start_at(&mut self, epoch: u64) {
+        self.epoch = epoch;
+    }
+
     pub fn is_up(&self) -> bool {
         self.up
     }
@@ -201,6 +207,17 @@ mod tests {
         let mut ends = linked();
         assert_eq!(run(&mut ends, 10, 200, false), [[Down], [Down]]);
         assert_eq!(run(&mut ends, 210, 72, true), [[Up('b')], [Up('a')]]);
+    }
+
+    #[test]
+    fn an_end_that_is_not_heard_never_takes_the_link_for_up() {
+        let [mut first, mut other] = ['a', 'b'].map(|name| End::new(name, SlotTime(0)));
+        first.tick(SlotTime(0));
+        other.receive(first.poll_transmit().unwrap(), SlotTime(0));
+        let mut restarted = End::new('a', SlotTime(0));
+        restarted.start_at(77);
+        restarted.receive(other.poll_transmit().unwrap(), SlotTime(0));
+        assert_eq!((restarted.is_up(), restarted.poll()), (false, None));
     }
 
     #[test]

@@ -12,7 +12,7 @@ use clearway_mobility::pdu::{DLocationUpdateReject, MmDownlink, MmUplink, Reject
 use clearway_sdr_config::Config;
 use serde::{Deserialize, Serialize};
 
-use super::broker::{Broker, LinkError, site_name};
+use super::broker::{Broker, LinkError, fresh_epoch, site_name};
 use super::session::{Happened, Session};
 use crate::controller::settings;
 use crate::runtime::Control;
@@ -26,6 +26,18 @@ pub(super) struct Description {
     pub name: String,
     /// The band, number and offset of each.
     carriers: Vec<(u8, u16, u8)>,
+    /// Release 0.1.0 neither sends nor reads it.
+    #[serde(default)]
+    broadcast: Option<Broadcast>,
+}
+
+/// What the site broadcasts by its own file, and the controller takes for granted.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+struct Broadcast {
+    location_area: u16,
+    colour_code: u8,
+    duplex_field: u8,
+    uplink_hz: u64,
 }
 
 impl Description {
@@ -34,18 +46,37 @@ impl Description {
         Self {
             name: cell.name.clone(),
             carriers: cell.plan.carriers.iter().map(|c| (c.band, c.number, c.offset)).collect(),
+            broadcast: Some(Broadcast {
+                location_area: cell.location_area,
+                colour_code: cell.colour_code,
+                duplex_field: cell.plan.duplex_field,
+                uplink_hz: cell.plan.main().uplink.0,
+            }),
         }
     }
 
     /// Says so in the log if `theirs` differs.
     pub fn agrees_with(&self, theirs: &Self) -> bool {
-        if self != theirs {
-            tracing::error!(
-                "the site and the controller of cell {:?} differ on its name or carriers: give both the same [[cell]] list",
-                self.name
-            );
+        let Some(what) = self.difference(theirs) else { return true };
+        tracing::error!(
+            "the site and the controller of cell {:?} differ on its {what}: give both the same [[cell]] list",
+            self.name
+        );
+        false
+    }
+
+    fn difference(&self, theirs: &Self) -> Option<&'static str> {
+        if self.name != theirs.name || self.carriers != theirs.carriers {
+            return Some("name or carriers");
         }
-        self == theirs
+        let (ours, theirs) = self.broadcast.zip(theirs.broadcast)?;
+        if ours.location_area != theirs.location_area {
+            Some("location area")
+        } else if ours.colour_code != theirs.colour_code {
+            Some("colour code")
+        } else {
+            (ours != theirs).then_some("duplex spacing")
+        }
     }
 }
 
@@ -76,9 +107,11 @@ impl Site {
         let (network, description) = (config.network.mni(), Description::of(config, cell));
         let cut_off =
             Request::Broadcast(clearway_mobility::broadcast(&settings::for_mobility(config), cell, false));
+        let mut session = Session::new(description.clone(), SlotTime(0));
+        session.start_at(fresh_epoch());
         Ok(Self {
             cell,
-            session: Session::new(description.clone(), SlotTime(0)),
+            session,
             description,
             broker: Broker::connect(&config.link, site_name(network, cell))?,
             controller: network.to_string(),
@@ -217,5 +250,29 @@ impl Control for Site {
 
     fn wants_every_slot(&self) -> bool {
         true
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CELL: &str = "network = { mcc = 901, mnc = 1 }\n[[cell]]\nname = 'hill'\nlocation_area = 1\n\
+                        colour_code = 1\ncarriers = ['431 MHz']\nduplex_spacing = '10 MHz'";
+
+    fn description(text: &str) -> Description {
+        Description::of(&Config::parse(text).unwrap(), CellId(0))
+    }
+
+    #[test]
+    fn the_ends_must_agree_on_all_that_both_tell() {
+        let ours = description(CELL);
+        let difference = |old, new| ours.difference(&description(&CELL.replace(old, new)));
+        assert_eq!(difference("area = 1", "area = 2"), Some("location area"));
+        assert_eq!(difference("code = 1", "code = 2"), Some("colour code"));
+        assert_eq!(difference("'10 MHz", "'5 MHz"), Some("duplex spacing"));
+        assert_eq!(difference("431", "432"), Some("name or carriers"));
+        let released = serde_json::from_str(r#"{"name": "hill", "carriers": [[4, 1240, 0]]}"#).unwrap();
+        assert!(ours.agrees_with(&released) && ours.agrees_with(&ours));
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use clearway_air::{Ssi, SsiRange};
+use clearway_air::{CallId, Ssi, SsiRange};
 use clearway_cmce::Definition;
 use clearway_cmce::ss::Change;
 use clearway_mobility::Registration;
@@ -14,6 +14,8 @@ use rusqlite::{Connection, ErrorCode, OptionalExtension, Result, Row, Transactio
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
+
+use super::file::{Lock, beside};
 
 /// "CLWY".
 const APPLICATION_ID: i64 = 0x434c_5759;
@@ -30,6 +32,14 @@ const SCHEMA: &str = "
         PRIMARY KEY (key, first)) STRICT, WITHOUT ROWID;
     CREATE TABLE registrations (ssi INTEGER PRIMARY KEY, cell TEXT NOT NULL, record TEXT NOT NULL) STRICT;
     CREATE TABLE calls (id INTEGER PRIMARY KEY AUTOINCREMENT, record TEXT NOT NULL) STRICT;";
+
+/// Tables that a file of schema 1 may lack. A release that does not know them passes them over, so they
+/// need no new version. What `running_calls` holds at a start was cut off, and becomes call records.
+const RESUME: &str = "
+    CREATE TABLE IF NOT EXISTS running_calls (call INTEGER PRIMARY KEY, record TEXT NOT NULL) STRICT;
+    CREATE TABLE IF NOT EXISTS alarms (position INTEGER PRIMARY KEY, record TEXT NOT NULL) STRICT;
+    INSERT INTO calls (record) SELECT record FROM running_calls ORDER BY record ->> 'requested_time';
+    DELETE FROM running_calls;";
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -48,6 +58,14 @@ pub enum StoreError {
     Newer { path: PathBuf, version: i64 },
     #[error("the store's thread cannot start: {0}")]
     Thread(std::io::Error),
+    #[error("the store {} is in use by another station; stop that one, or give each its own `[store] path`", path.display())]
+    InUse { path: PathBuf },
+}
+
+impl StoreError {
+    pub(super) fn unopenable(path: &Path, cause: impl ToString) -> Self {
+        Self::Unopenable { path: path.into(), cause: cause.to_string() }
+    }
 }
 
 /// A registration and the name of its cell, which outlasts a change in the order of the cells.
@@ -59,6 +77,7 @@ pub type Placed = (String, Registration);
 pub struct Stored {
     pub changes: Vec<Change>,
     pub registrations: Vec<Placed>,
+    pub alarms: Vec<Value>,
 }
 
 #[derive(Default)]
@@ -66,17 +85,29 @@ pub(super) struct Batch {
     pub changes: Vec<Change>,
     pub registrations: BTreeMap<Ssi, Option<Placed>>,
     pub calls: Vec<Value>,
+    /// The record that each call gets if the station dies; `None` once it has ended.
+    pub running: BTreeMap<CallId, Option<Value>>,
+    /// All that are unacknowledged, if they have changed.
+    pub alarms: Option<Vec<Value>>,
 }
 
 impl Batch {
     pub fn is_empty(&self) -> bool {
-        self.changes.is_empty() && self.registrations.is_empty() && self.calls.is_empty()
+        self.changes.is_empty()
+            && self.registrations.is_empty()
+            && self.calls.is_empty()
+            && self.running.is_empty()
+            && self.alarms.is_none()
     }
 }
 
 pub(super) struct Database {
     pub connection: Connection,
     keep_calls: i64,
+    /// Whether [`RESUME`] has been written.
+    resumed: bool,
+    /// After the connection, so that it is dropped later.
+    lock: Option<Lock>,
 }
 
 fn to_json(value: &impl Serialize) -> Result<String> {
@@ -93,12 +124,22 @@ impl Database {
         let name = || path.unwrap_or(Path::new("in memory")).to_owned();
         let explain = |error: rusqlite::Error| match error.sqlite_error_code() {
             None | Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase | ErrorCode::Unknown) => {
-                StoreError::Damaged { path: name(), cause: error.to_string() }
+                let log = beside(&name(), "-wal");
+                let mut cause = error.to_string();
+                if log.metadata().is_ok_and(|log| log.len() > 0) {
+                    cause += &format!("; if it is a copy, {} is not its own and must go", log.display());
+                }
+                StoreError::Damaged { path: name(), cause }
             }
             _ => StoreError::Unopenable { path: name(), cause: error.to_string() },
         };
+        let lock = path.map(Lock::take).transpose()?;
+        if let Some((lock, path)) = lock.as_ref().zip(path) {
+            lock.set_stale_log_aside(path).map_err(|error| StoreError::unopenable(path, error))?;
+        }
         let connection = path.map_or_else(Connection::open_in_memory, Connection::open).map_err(explain)?;
-        let mut database = Self { connection, keep_calls: keep_calls.try_into().unwrap_or(i64::MAX) };
+        let keep_calls = keep_calls.try_into().unwrap_or(i64::MAX);
+        let mut database = Self { connection, keep_calls, resumed: false, lock };
         let stored = match database.identify().map_err(explain)? {
             (0, 0, 0) => database.create().map(|()| Stored::default()),
             (APPLICATION_ID, VERSION, _) => database.load(),
@@ -152,8 +193,11 @@ impl Database {
         changes.extend(self.rows("SELECT * FROM assignments", |row| {
             Ok(Change::Assign(from_json(row, 0)?, ids(row)?, Some(from_json(row, 3)?)))
         })?);
+        let has_alarms = self.connection.table_exists(None, "alarms")?;
+        let alarms = "SELECT record FROM alarms ORDER BY position";
         Ok(Stored {
             changes,
+            alarms: if has_alarms { self.rows(alarms, |row| from_json(row, 0))? } else { Vec::new() },
             registrations: self.rows("SELECT cell, record FROM registrations", |row| {
                 Ok((row.get(0)?, from_json(row, 1)?))
             })?,
@@ -166,10 +210,13 @@ impl Database {
 
     /// All of the batch, durably, or none of it.
     pub fn write(&mut self, batch: &Batch) -> Result<()> {
-        if batch.is_empty() {
+        if batch.is_empty() && self.resumed {
             return Ok(());
         }
         let file = self.connection.transaction_with_behavior(rusqlite::TransactionBehavior::Immediate)?;
+        if !self.resumed {
+            file.execute_batch(RESUME)?;
+        }
         for change in &batch.changes {
             match change {
                 Change::Define(Definition { ids, facet, value }) => {
@@ -208,7 +255,43 @@ impl Database {
                 file.prepare_cached("INSERT INTO calls (record) VALUES (?)")?.insert([to_json(record)?])?;
             file.prepare_cached("DELETE FROM calls WHERE id <= ?")?.execute([id - self.keep_calls])?;
         }
-        file.commit()
+        for (call, record) in &batch.running {
+            match record {
+                Some(record) => file
+                    .prepare_cached("REPLACE INTO running_calls VALUES (?, ?)")?
+                    .execute(params![call.0, to_json(record)?]),
+                None => file.prepare_cached("DELETE FROM running_calls WHERE call = ?")?.execute([call.0]),
+            }?;
+        }
+        if let Some(alarms) = &batch.alarms {
+            file.execute("DELETE FROM alarms", [])?;
+            for alarm in alarms {
+                file.prepare_cached("INSERT INTO alarms (record) VALUES (?)")?.execute([to_json(alarm)?])?;
+            }
+        }
+        file.commit()?;
+        self.resumed = true;
+        Ok(())
+    }
+
+    /// Writes a page without changing anything, to learn whether the disk takes writes again.
+    pub fn probe(&self) -> Result<()> {
+        self.connection.pragma_update(None, "user_version", VERSION)
+    }
+
+    /// Moves what the log holds into the file itself.
+    pub fn checkpoint(&self) -> Result<()> {
+        self.connection.query_row("PRAGMA wal_checkpoint(PASSIVE)", [], |_| Ok(()))
+    }
+
+    /// Leaves a file that stands alone, and is marked so.
+    pub fn close(self) -> Result<()> {
+        self.connection.query_row("PRAGMA journal_mode = DELETE", [], |_| Ok(()))
+    }
+
+    /// The free bytes on the file's disk.
+    pub fn room(&self) -> Option<u64> {
+        self.lock.as_ref()?.room()
     }
 
     pub fn calls(&self, before: u64, limit: usize) -> Result<Vec<(u64, Value)>> {

@@ -1,25 +1,27 @@
-//! What outlives a restart, in SQLite: definitions, undelivered assignments, registrations and call records.
+//! What outlives a restart, in SQLite: definitions, undelivered assignments, registrations, call records
+//! and alarms.
 //!
 //! [`Store`] is the controller's end of a thread that owns the file. Nothing on it waits for the disk:
 //! work is queued, and refused at once if the queue is full.
 
 mod database;
+mod file;
 #[cfg(test)]
 mod tests;
+mod writer;
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use clearway_air::Ssi;
+use clearway_air::{CallId, Ssi};
 use clearway_cmce::ss::{Change, Ticket};
 use crossbeam_channel::{Receiver, Sender, bounded, unbounded};
 use serde_json::Value;
 
-use database::{Batch, Database};
+use database::Database;
 pub use database::{Placed, StoreError, Stored};
+use writer::{Health, Writer};
 
 const QUEUE: usize = 4096;
 /// How long an operator waits for a stalled disk.
@@ -30,8 +32,11 @@ const PATIENCE: Duration = Duration::from_secs(5);
 enum Job {
     Commit(Ticket, Vec<Change>),
     Registration(Ssi, Option<Placed>),
-    Call(Value),
-    Read { before: u64, limit: usize, reply: Sender<Vec<(u64, Value)>> },
+    Running(CallId, Value),
+    Ended(CallId, Value),
+    Alarms(Vec<Value>),
+    /// Runs once all that came before it has been written.
+    Read(Box<dyn FnOnce(&Database) + Send>),
     Close,
 }
 
@@ -40,12 +45,22 @@ pub struct Store {
     /// As long as `jobs` at most.
     done: Receiver<(Ticket, bool)>,
     refused: Vec<Ticket>,
-    lost: Arc<AtomicU64>,
+    health: Arc<Health>,
 }
 
-/// Reads call records from any thread that may wait.
+/// Reaches the store from any thread that may wait.
 #[derive(Clone)]
-pub struct CallLog(Sender<Job>);
+pub struct Archive {
+    jobs: Sender<Job>,
+    health: Arc<Health>,
+}
+
+/// Why the store gave no answer.
+#[derive(Debug)]
+pub enum ReadError {
+    Stalled,
+    Failed(String),
+}
 
 impl Store {
     /// Opens the file, or creates it, and returns what it holds. A damaged or newer file is refused and
@@ -57,11 +72,11 @@ impl Store {
 
     fn serving(database: Database) -> Result<Self, StoreError> {
         let ((jobs, queue), (report, done)) = (bounded(QUEUE), unbounded());
-        let lost = Arc::<AtomicU64>::default();
-        let counter = Arc::clone(&lost);
+        let health = Arc::<Health>::default();
+        let writer = Writer::new(database, Arc::clone(&health));
         let thread = std::thread::Builder::new().name("store".into());
-        thread.spawn(move || serve(database, &queue, &report, &counter)).map_err(StoreError::Thread)?;
-        Ok(Self { jobs, done, refused: Vec::new(), lost })
+        thread.spawn(move || writer.serve(&queue, &report)).map_err(StoreError::Thread)?;
+        Ok(Self { jobs, done, refused: Vec::new(), health })
     }
 
     /// [`Store::poll`] tells what became of it.
@@ -81,22 +96,22 @@ impl Store {
         self.send(Job::Registration(ssi, registration));
     }
 
-    pub fn add_call(&self, record: Value) {
-        self.send(Job::Call(record));
+    /// Keeps the record that a running call gets if the station dies before it ends.
+    pub fn set_running(&self, call: CallId, record: Value) {
+        self.send(Job::Running(call, record));
     }
 
-    /// Writes that were given up because the disk was stalled or failed.
-    pub fn lost_writes(&self) -> u64 {
-        self.lost.load(Relaxed)
+    pub fn add_call(&self, call: CallId, record: Value) {
+        self.send(Job::Ended(call, record));
     }
 
-    pub fn call_log(&self) -> CallLog {
-        CallLog(self.jobs.clone())
+    pub fn archive(&self) -> Archive {
+        Archive { jobs: self.jobs.clone(), health: Arc::clone(&self.health) }
     }
 
     fn send(&self, job: Job) -> bool {
         let queued = self.jobs.try_send(job).is_ok();
-        self.lost.fetch_add((!queued).into(), Relaxed);
+        self.health.count_lost((!queued).into());
         queued
     }
 }
@@ -110,53 +125,36 @@ impl Drop for Store {
     }
 }
 
-impl CallLog {
-    /// The newest records numbered below `before`, with their numbers; `None` if the disk does not answer.
-    pub fn read(&self, before: u64, limit: usize) -> Option<Vec<(u64, Value)>> {
-        let (reply, records) = bounded(1);
-        self.0.try_send(Job::Read { before, limit, reply }).ok()?;
-        records.recv_timeout(DISK_PATIENCE).ok()
+impl Archive {
+    /// The newest records numbered below `before`, with their numbers.
+    pub fn calls(&self, before: u64, limit: usize) -> Result<Vec<(u64, Value)>, ReadError> {
+        self.read(move |database| database.calls(before, limit))
     }
-}
 
-/// All that is waiting goes into one transaction, so a slow disk costs delay and not throughput.
-fn serve(mut database: Database, queue: &Receiver<Job>, report: &Sender<(Ticket, bool)>, lost: &AtomicU64) {
-    let (mut registrations, mut failing, mut closing) = (BTreeMap::new(), false, false);
-    while !closing && let Ok(first) = queue.recv() {
-        let (mut batch, mut tickets, mut reads) =
-            (Batch { registrations, ..Batch::default() }, Vec::new(), Vec::new());
-        for job in [first].into_iter().chain(queue.try_iter().take(QUEUE)) {
-            match job {
-                Job::Commit(ticket, changes) => {
-                    tickets.push(ticket);
-                    batch.changes.extend(changes);
-                }
-                Job::Registration(ssi, registration) => drop(batch.registrations.insert(ssi, registration)),
-                Job::Call(record) => batch.calls.push(record),
-                Job::Read { before, limit, reply } => reads.push((before, limit, reply)),
-                Job::Close => closing = true,
-            }
-        }
-        let written = database.write(&batch);
-        match (&written, failing) {
-            (Err(error), false) => {
-                tracing::error!("the store cannot be written, so definitions are refused: {error}")
-            }
-            (Ok(()), true) if !batch.is_empty() => tracing::info!("the store can be written again"),
-            _ => {}
-        }
-        failing = written.is_err() || failing && batch.is_empty();
-        // Registrations are tried again with the next batch, since the newest is all that counts.
-        registrations = batch.registrations;
-        if written.is_ok() || registrations.len() > QUEUE {
-            lost.fetch_add(if written.is_ok() { 0 } else { registrations.len() as u64 }, Relaxed);
-            registrations.clear();
-        }
-        lost.fetch_add(if written.is_ok() { 0 } else { (tickets.len() + batch.calls.len()) as u64 }, Relaxed);
-        // Nobody listens once the station has stopped, or a reader has given up.
-        tickets.into_iter().for_each(|ticket| _ = report.send((ticket, written.is_ok())));
-        for (before, limit, reply) in reads {
-            _ = database.calls(before, limit).map(|records| reply.send(records));
-        }
+    /// Replaces the unacknowledged alarms, without waiting.
+    pub fn set_alarms(&self, alarms: Vec<Value>) {
+        self.health.count_lost(self.jobs.try_send(Job::Alarms(alarms)).is_err().into());
+    }
+
+    /// Writes that were given up because the disk was stalled or failed.
+    pub fn lost_writes(&self) -> u64 {
+        self.health.lost()
+    }
+
+    /// What is wrong with the disk now.
+    pub fn problem(&self) -> Option<String> {
+        self.health.problem()
+    }
+
+    fn read<T: Send + 'static>(
+        &self,
+        query: impl FnOnce(&Database) -> rusqlite::Result<T> + Send + 'static,
+    ) -> Result<T, ReadError> {
+        let (reply, answer) = bounded(1);
+        // The reader may have given up.
+        let job = Job::Read(Box::new(move |database| _ = reply.send(query(database))));
+        self.jobs.try_send(job).map_err(|_| ReadError::Stalled)?;
+        let answer = answer.recv_timeout(DISK_PATIENCE).map_err(|_| ReadError::Stalled)?;
+        answer.map_err(|error| ReadError::Failed(error.to_string()))
     }
 }

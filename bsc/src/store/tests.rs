@@ -67,9 +67,9 @@ fn overlapping_definitions_and_resets_come_back_as_the_directory_had_them() {
 #[test]
 fn only_the_newest_calls_are_kept() {
     let (store, _) = Store::open(None, 3).unwrap();
-    (1..=5).for_each(|call| store.add_call(json!(call)));
-    assert_eq!(store.call_log().read(u64::MAX, 2).unwrap(), [(5, json!(5)), (4, json!(4))]);
-    assert_eq!(store.call_log().read(4, 10).unwrap(), [(3, json!(3))]);
+    (1..=5).for_each(|call| store.add_call(CallId(1), json!(call)));
+    assert_eq!(store.archive().calls(u64::MAX, 2).unwrap(), [(5, json!(5)), (4, json!(4))]);
+    assert_eq!(store.archive().calls(4, 10).unwrap(), [(3, json!(3))]);
 }
 
 #[test]
@@ -99,7 +99,7 @@ fn a_full_disk_refuses_whole_commits_and_takes_what_still_fits() {
     database.connection.execute_batch("PRAGMA max_page_count = 10").unwrap();
     let mut store = Store::serving(database).unwrap();
     assert!(!commit(&mut store, (0..1000).map(|ssi| name(ids(ssi, ssi), &"x".repeat(100))).collect()));
-    assert_eq!(store.lost_writes(), 1);
+    assert_eq!(store.archive().lost_writes(), 1);
     assert!(commit(&mut store, vec![name(ids(1, 1), "fits")]));
 }
 
@@ -107,7 +107,8 @@ fn a_full_disk_refuses_whole_commits_and_takes_what_still_fits() {
 fn a_stalled_disk_never_holds_up_the_caller() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("store.db");
-    let (database, _) = Database::open(Some(&path), 0).unwrap();
+    let (mut database, _) = Database::open(Some(&path), 0).unwrap();
+    database.write(&database::Batch::default()).unwrap();
     database.connection.busy_timeout(Duration::from_secs(600)).unwrap();
     let mut store = Store::serving(database).unwrap();
     let stall = Connection::open(&path).unwrap();
@@ -130,7 +131,7 @@ fn two_hundred_kills_during_writes_lose_nothing_acknowledged() {
     if let Some(path) = std::env::var_os(CHILD) {
         let (mut store, stored) = Store::open(Some(path.as_ref()), 10).unwrap();
         for n in stored.changes.len() as u32 / 2.. {
-            store.add_call(json!(n));
+            store.add_call(CallId(1), json!(n));
             assert!(commit(&mut store, pair(n)));
             writeln!(std::io::stdout(), "\nacknowledged {n}").unwrap();
         }
@@ -179,5 +180,76 @@ fn a_file_of_schema_1_is_read() {
     let (cell, registration) =
         stored.registrations.iter().find(|placed| placed.1.handset == handset).unwrap();
     assert_eq!((cell.as_str(), registration.groups.contains_key(&Ssi(9001))), ("lab", true));
-    assert!(!store.call_log().read(u64::MAX, 1).unwrap().is_empty());
+    assert!(!store.archive().calls(u64::MAX, 1).unwrap().is_empty());
+}
+
+#[test]
+fn a_store_serves_one_station_under_any_of_its_names() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, link) = (folder.path().join("store.db"), folder.path().join("link.db"));
+    let first = Store::open(Some(&path), 0).unwrap();
+    std::os::unix::fs::symlink(&path, &link).unwrap();
+    assert!(matches!(Store::open(Some(&link), 0), Err(StoreError::InUse { .. })));
+    drop(first);
+    assert!(Store::open(Some(&link), 0).is_ok());
+}
+
+#[test]
+fn sqlite_is_without_the_wal_reset_bug() {
+    assert!(rusqlite::version_number() >= 3_051_003, "{}", rusqlite::version());
+}
+
+#[test]
+fn a_copy_that_is_put_back_is_not_mixed_with_the_log_of_a_killed_station() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, log) = (folder.path().join("store.db"), folder.path().join("store.db-wal"));
+    let early = vec![name(ids(1, 1), "early")];
+    assert!(commit(&mut Store::open(Some(&path), 0).unwrap().0, early.clone()));
+    let copy = fs::read(&path).unwrap();
+    let mut store = Store::open(Some(&path), 0).unwrap().0;
+    assert!(commit(&mut store, (2..500).map(|ssi| name(ids(ssi, ssi), "late")).collect()));
+    let stale = fs::read(&log).unwrap();
+    drop(store);
+    fs::write(&path, copy).unwrap();
+    fs::write(&log, &stale).unwrap();
+    assert_eq!(Store::open(Some(&path), 0).unwrap().1.changes, early);
+    assert_eq!(fs::read(folder.path().join("store.db-wal.stale")).unwrap(), stale);
+}
+
+#[test]
+fn a_full_disk_is_shown_and_records_wait_for_room() {
+    let (database, _) = Database::open(None, 10).unwrap();
+    database.connection.execute_batch("PRAGMA max_page_count = 10").unwrap();
+    let store = Store::serving(database).unwrap();
+    let (archive, record) = (store.archive(), json!("x".repeat(100_000)));
+    store.add_call(CallId(1), record.clone());
+    assert_eq!(archive.calls(u64::MAX, 10).unwrap(), []);
+    assert_eq!(archive.problem().unwrap(), "it cannot be written: database or disk is full");
+    archive.read(|database| database.connection.execute_batch("PRAGMA max_page_count = 1000")).unwrap();
+    assert_eq!(archive.calls(u64::MAX, 10).unwrap(), [(1, record)]);
+    assert_eq!((archive.problem(), archive.lost_writes()), (None, 0));
+}
+
+#[test]
+fn a_file_of_schema_1_gains_running_calls_and_alarms_and_keeps_its_version() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("store.db");
+    fs::copy(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/store-1.db"), &path).unwrap();
+    let (store, before) = Store::open(Some(&path), 100).unwrap();
+    let old = store.archive().calls(u64::MAX, 100).unwrap();
+    for call in [1, 2] {
+        store.set_running(CallId(call), json!({"running": call}));
+    }
+    store.add_call(CallId(1), json!("ended"));
+    store.archive().set_alarms(vec![json!("b"), json!("a")]);
+    drop(store);
+    for _ in 0..2 {
+        let (store, after) = Store::open(Some(&path), 100).unwrap();
+        assert_eq!(after, Stored { alarms: vec![json!("b"), json!("a")], ..before.clone() });
+        let calls = store.archive().calls(u64::MAX, 100).unwrap();
+        assert_eq!([&calls[0].1, &calls[1].1], [&json!({"running": 2}), &json!("ended")]);
+        assert_eq!(calls[2..], old);
+    }
+    let version = Connection::open(&path).unwrap().query_row("PRAGMA user_version", [], |row| row.get(0));
+    assert_eq!(version, Ok(1));
 }

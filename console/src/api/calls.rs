@@ -6,7 +6,7 @@ use axum::http::StatusCode;
 use clearway_air::{CallId, CellId, Crv, Priority, Ssi};
 use clearway_bsc::{Command, Controller, Reply};
 use clearway_cmce::OperatorCall;
-use clearway_sdr_config::Invalid;
+use clearway_sdr_config::{Admit, Invalid, Network};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -199,6 +199,21 @@ pub struct Text {
     text: String,
 }
 
+/// Whether a text for `to` could ever be delivered. One for a handset that is switched off is held.
+fn can_receive(controller: &Controller, network: &Network, to: Ssi) -> bool {
+    // Visitors and their groups are known only by the aliases in the register.
+    let is_alias = || {
+        controller
+            .handsets()
+            .any(|view| view.registration.ssi == to || view.registration.groups.contains_key(&to))
+    };
+    to >= Ssi::ALL
+        || network.admit == Admit::All
+        || network.echo == Some(to)
+        || controller.directory().role(to).is_some()
+        || is_alias()
+}
+
 /// Send a text to a subscriber, a group, or 16777215 for all
 #[utoipa::path(
     post, path = "/api/v1/texts", operation_id = "sendText",
@@ -206,6 +221,13 @@ pub struct Text {
     responses((status = NO_CONTENT, description = "Done.")),
 )]
 pub async fn text(State(app): Shared, Json(Text { to, text }): Json<Text>) -> Result<StatusCode> {
-    ask(&app, move |controller| controller.command(Command::Text { to, text })).await??;
+    let config = app.operator.config();
+    ask(&app, move |controller| {
+        if !can_receive(controller, &config.network, to) {
+            return Err(Error::not_found(format_args!("{to} is neither a subscriber nor a group")));
+        }
+        Ok(controller.command(Command::Text { to, text })?)
+    })
+    .await??;
     Ok(StatusCode::NO_CONTENT)
 }

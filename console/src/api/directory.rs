@@ -154,7 +154,19 @@ async fn change(
     let ids = parse_ids(ids)?;
     let definitions = match keys {
         Some(keys) => edit::definitions(ids, role, keys, &app.operator.config())?,
-        None => edit::removal(ids),
+        None => {
+            let removal = edit::removal(ids);
+            let facets: Vec<Facet> = removal.iter().map(|definition| definition.facet).collect();
+            let is_known = ask(app, move |controller| {
+                let is_set =
+                    |facet| controller.directory().pieces(facet, ids).iter().any(|run| run.1.is_some());
+                facets.into_iter().rev().any(is_set)
+            });
+            if !is_known.await? {
+                return Err(Error::not_found(format_args!("{ids} is not listed, so nothing was removed")));
+            }
+            removal
+        }
     };
     waiting(app, move |app| define(app, &[(ids, role)], definitions, delivery)).await
 }

@@ -17,7 +17,7 @@ use axum::http::StatusCode;
 use clearway_bsc::Controller;
 use serde::{Deserialize, Serialize};
 use utoipa::IntoParams;
-use utoipa_axum::router::{OpenApiRouter, UtoipaMethodRouterExt};
+use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::App;
@@ -53,12 +53,18 @@ fn handlers() -> OpenApiRouter<Arc<App>> {
         .routes(routes!(directory::edit_groups, directory::remove_groups))
         .routes(routes!(directory::definitions))
         .routes(routes!(directory::reset))
-        .routes(routes!(directory::import).layer(DefaultBodyLimit::max(MOST_IMPORT_BYTES)))
+        .routes(routes!(directory::import))
         .routes(routes!(network::metrics))
 }
 
 pub fn routes() -> Router<Arc<App>> {
-    Router::from(handlers()).layer(DefaultBodyLimit::max(MOST_BODY_BYTES))
+    // The guard has applied `most_body_bytes`.
+    Router::from(handlers()).layer(DefaultBodyLimit::disable())
+}
+
+/// The largest body that a request for `path` may have.
+pub fn most_body_bytes(path: &str) -> usize {
+    if path == "/api/v1/import" { MOST_IMPORT_BYTES } else { MOST_BODY_BYTES }
 }
 
 /// Does work that may wait on a thread that may.

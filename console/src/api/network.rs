@@ -86,6 +86,16 @@ pub struct Status {
     /// Null unless the air is simulated.
     #[schema(required, value_type = Option<Vec<schema::SimulatedHandset>>)]
     simulated: Option<Vec<Value>>,
+    store: StoreHealth,
+}
+
+#[derive(Serialize, ToSchema)]
+struct StoreHealth {
+    /// Null unless its disk is full, failing or stalled.
+    #[schema(required)]
+    problem: Option<String>,
+    /// Changes, registrations and records that were given up since the start.
+    lost_writes: u64,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -148,6 +158,10 @@ pub async fn status(State(app): Shared) -> Result<Json<Status>> {
         refusals: notices.refusals.clone(),
         radios,
         simulated,
+        store: StoreHealth {
+            problem: app.operator.store_problem(),
+            lost_writes: app.operator.losses().writes,
+        },
     }))
 }
 
@@ -241,11 +255,11 @@ pub async fn display(State(app): Shared, Path(radio): Path<usize>) -> Result<Jso
     responses((status = NO_CONTENT, description = "Done.")),
 )]
 pub async fn clear_alarm(State(app): Shared, Path(id): Path<u64>) -> Result<StatusCode> {
-    let alarms = &mut app.journal.notices().alarms;
-    let cleared = alarms.iter().position(|alarm| alarm.id == id).and_then(|at| alarms.remove(at));
-    cleared
-        .map(|_| StatusCode::NO_CONTENT)
-        .ok_or_else(|| Error::not_found(format_args!("there is no alarm {id}")))
+    if app.journal.acknowledge(id) {
+        Ok(StatusCode::NO_CONTENT)
+    } else {
+        Err(Error::not_found(format_args!("there is no alarm {id}")))
+    }
 }
 
 /// Read the configuration again, and apply all of it or nothing

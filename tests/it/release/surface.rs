@@ -162,7 +162,16 @@ fn every_field_is_still_answered() {
 
 #[test]
 fn every_key_still_takes_its_values() {
-    program_in(built(), &recorded(""), ["check", "every-key.toml"]).success();
+    // `check` opens the files that [link] names. The seed is that of a key of zeros.
+    let block = |name: &str, text: &str| format!("-----BEGIN {name}-----\n{text}\n------END {name}------\n");
+    let seed = "SUAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAEQ";
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["clearway.creds", "ca.pem", "cert.pem", "key.pem"] {
+        fs::write(folder.path().join(name), block("NATS USER JWT", "a.b.c") + &block("USER NKEY SEED", seed))
+            .unwrap();
+    }
+    fs::copy(recorded("every-key.toml"), folder.path().join("every-key.toml")).unwrap();
+    program_in(built(), folder.path(), ["check", "every-key.toml"]).success();
 }
 
 #[test]

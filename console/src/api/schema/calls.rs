@@ -157,4 +157,6 @@ pub struct Record {
     called_name: Option<String>,
     /// The cause in words.
     reason: String,
+    /// True if the station died during the call, which then ended up to 10 s after `ended_time`.
+    interrupted: Option<bool>,
 }
