@@ -26,6 +26,9 @@ pub fn run(args: Args) -> Outcome {
     check_capture(&document, &config)?;
     Links::check(&config.link)
         .map_err(|error| document.fault("link", error.to_string(), "correct [link]"))?;
+    if let Some(guess) = document.guess() {
+        writeln!(io::stderr(), "{}: {guess}; if that is wrong, save it as UTF-8", document.name())?;
+    }
     let out = &mut io::stdout().lock();
     let network = &config.network;
     writeln!(out, "The configuration is valid.")?;

@@ -19,6 +19,9 @@ pub struct Args {
     /// How far the uplink lies below, such as 10MHz
     #[arg(long, value_name = "FREQUENCY", requires = "carrier")]
     duplex_spacing: Option<Hertz>,
+    /// The index, 0 to 7, under which handsets know a spacing that the standard lacks
+    #[arg(long, value_name = "INDEX", requires = "carrier")]
+    duplex_field: Option<u8>,
     /// The radio, such as driver=lime
     #[arg(long, requires = "carrier")]
     device: Option<String>,
@@ -57,11 +60,14 @@ fn fresh(args: &Args) -> Result<String, Fault> {
     if let Some(spacing) = args.duplex_spacing {
         template.set_carriers(&args.carrier, spacing);
     }
+    if let Some(field) = args.duplex_field {
+        template.set_duplex_field(field);
+    }
     if let Some(device) = &args.device {
         template.set_device(device);
     }
     let text = template.text();
-    Config::parse(&text)
-        .map(|_| text)
-        .map_err(|fault| Fault::new(fault.key(), fault.problem(), fault.remedy()))
+    Config::parse(&text).map(|_| text).map_err(|fault| {
+        Fault::new(fault.key(), fault.problem(), fault.remedy().replace("`duplex_field`", "--duplex-field"))
+    })
 }

@@ -93,9 +93,9 @@ byId("import").addEventListener("click", () => file.click());
 file.addEventListener("change", () => attempt(async () => {
   const sheet = file.files?.[0];
   if (!sheet) return undefined;
-  const { imported, ignored_columns: ignored } = await (await send("POST", "import", sheet).finally(() => (file.value = ""))).json();
+  const { imported, ignored_columns: ignored, notes } = await (await send("POST", "import", sheet).finally(() => (file.value = ""))).json();
   refresh();
-  return `Imported ${imported} entries.${ignored.length ? ` Ignored columns: ${ignored.join(", ")}.` : ""}`;
+  return `Imported ${imported} entries.${ignored.length ? ` Ignored columns: ${ignored.join(", ")}.` : ""}${notes.length ? ` Note: ${notes.join("; ")}.` : ""}`;
 }));
 const from = byId("directory-from", HTMLInputElement);
 from.addEventListener("input", () => pager.go(from.value && from.validity.valid ? Number(from.value) : null));

@@ -226,7 +226,15 @@ impl Config {
 
     /// Reads the configuration in `table` (`""` for the whole file), passing over the keys in `foreign`.
     pub fn from_document(document: &Document, table: &str, foreign: &[&str]) -> Result<Self, Fault> {
-        let written: Written = document.deserialize_table(table, foreign)?;
+        let (mut written, [subscribers, groups]): (Written, _) = match table {
+            "" => document.deserialize_apart(foreign)?,
+            _ => (document.deserialize_table(table, foreign)?, Default::default()),
+        };
+        for (list, apart) in [(&mut written.subscriber, subscribers), (&mut written.group, groups)] {
+            if !apart.is_empty() {
+                *list = apart;
+            }
+        }
         written.resolve(document.folder()).map_err(|invalid| document.locate(invalid.within(table)))
     }
 

@@ -14,6 +14,8 @@ use crate::units::Ids;
 
 const MAX_NAME_CHARS: usize = 200;
 const MAX_AREA_ITEMS: usize = 1000;
+/// Members, important users and items of areas that are copied from ranges to the entries inside them.
+const MAX_INHERITED_ITEMS: usize = 10_000_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -161,6 +163,13 @@ impl Entry {
         self.id.0
     }
 
+    /// Those that it already has are not added again.
+    pub(crate) fn add_members(&mut self, more: Vec<SsiRange>) {
+        let members = self.members.get_or_insert_default();
+        let mut seen: std::collections::HashSet<_> = members.iter().map(|ids| ids.0).collect();
+        members.extend(more.into_iter().filter(|&ids| seen.insert(ids)).map(Ids));
+    }
+
     /// Checks the keys and lays them over `base`. `cells` are the names that an area may use.
     pub fn over(&self, base: &Profile, group: bool, cells: &[&str]) -> Result<Profile, Invalid> {
         self.check_kind(group)?;
@@ -286,6 +295,18 @@ fn check_area(number: &str, area: &Area, cells: &[&str]) -> Result<(u8, Area), I
     Ok((number, area.clone()))
 }
 
+/// The length of all the lists in `profile`.
+fn items(profile: &Profile) -> usize {
+    let of_area = |area: &Area| match area {
+        Area::Cells(names) => names.len(),
+        Area::Networks(networks) => networks.len(),
+        Area::Corridor { line, .. } => line.len(),
+        _ => 1,
+    };
+    let in_areas: usize = profile.areas.iter().flat_map(BTreeMap::values).map(of_area).sum();
+    in_areas + profile.important.len() + profile.members.as_ref().map_or(0, Vec::len)
+}
+
 /// Turns entries into ranges that rise and do not overlap. An entry that lies wholly inside another
 /// takes from it the keys that it leaves out.
 pub(crate) fn flatten(entries: &[Entry], group: bool, cells: &[&str]) -> Result<Vec<Provision>, Invalid> {
@@ -294,7 +315,7 @@ pub(crate) fn flatten(entries: &[Entry], group: bool, cells: &[&str]) -> Result<
     order.sort_by_key(|&at| (entries[at].ids().first, Reverse(entries[at].ids().last)));
     let mut flat = Vec::with_capacity(entries.len());
     let mut open: Vec<Provision> = Vec::new();
-    let mut next = 0;
+    let (mut next, mut inherited) = (0, 0);
     // Gives the identities from `next` up to `end` the profile of `around`.
     let mut fill = |around: Option<&Provision>, end: u32| {
         if let Some(around) = around.filter(|_| next < end) {
@@ -316,6 +337,13 @@ pub(crate) fn flatten(entries: &[Entry], group: bool, cells: &[&str]) -> Result<
         fill(open.last(), ids.first.0);
         let unprovisioned = Profile::default();
         let base = open.last().map_or(&unprovisioned, |around| &around.profile);
+        inherited += items(base);
+        if inherited > MAX_INHERITED_ITEMS {
+            let problem = format!(
+                "the entries inherit more than the limit of {MAX_INHERITED_ITEMS} members and area items"
+            );
+            return Err(Invalid::new(key(), problem, "shorten the lists of the range around them"));
+        }
         let profile = entries[at].over(base, group, cells).map_err(|e| e.within(&key()))?;
         open.push(Provision { ids, profile });
     }

@@ -87,6 +87,14 @@ impl Fault {
         fault
     }
 
+    /// The same fault, with `new` in place of `old` at the start of its key.
+    pub(crate) fn renamed(mut self, old: &str, new: &str) -> Self {
+        if let Some(inner) = self.key().strip_prefix(old) {
+            self.0.invalid.key = format!("{new}{inner}");
+        }
+        self
+    }
+
     pub fn line(&self) -> Option<usize> {
         self.0.line
     }

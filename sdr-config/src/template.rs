@@ -48,6 +48,11 @@ impl Template {
         self.lines.retain(|line| !line.starts_with("# EXAMPLE"));
     }
 
+    /// The index under which handsets know the duplex spacing.
+    pub fn set_duplex_field(&mut self, field: u8) {
+        self.set("duplex_field", field);
+    }
+
     /// Lets the cell go on the air.
     pub fn set_device(&mut self, device: &str) {
         self.lines

@@ -13,6 +13,11 @@ pub(crate) const MAX_FILE_BYTES: u64 = 64 << 20;
 
 /// Reads a text file of at most 64 MiB, as [`decode_text`] does.
 pub fn read_text(path: &Path) -> Result<String, Fault> {
+    decode_text(&path.display().to_string(), &read_bytes(path)?)
+}
+
+/// Reads a file of at most 64 MiB.
+pub fn read_bytes(path: &Path) -> Result<Vec<u8>, Fault> {
     let name = path.display();
     let mut bytes = Vec::new();
     File::open(path).and_then(|file| file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)).map_err(
@@ -22,22 +27,74 @@ pub fn read_text(path: &Path) -> Result<String, Fault> {
         let problem = format!("is larger than the limit of {} MiB", MAX_FILE_BYTES >> 20);
         return Err(Fault::new(&name, problem, "check the path, or write runs of identities as ranges"));
     }
-    decode_text(&name.to_string(), &bytes)
+    Ok(bytes)
 }
 
 /// Decodes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252. Lines come out
 /// ending in `\n`.
 pub fn decode_text(name: &str, bytes: &[u8]) -> Result<String, Fault> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
-    let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    // DOS programs end a file with control-Z, and some editors add a mark to a file that has one.
-    let text = text.trim_end_matches('\x1a').trim_start_matches('\u{feff}');
-    if let Some(at) = text.find(|c| c == '\0' || malformed && c == char::REPLACEMENT_CHARACTER) {
-        let problem = format!("is not {} text", encoding.name());
-        let invalid = Invalid::new("", problem, "save it as plain text in UTF-8");
-        return Err(Fault::on_line(name, Some(text[..at].matches('\n').count() + 1), invalid));
+    Decoded::new(name, bytes, None).map(|decoded| decoded.text)
+}
+
+/// An encoding that the user has named, such as `windows-1250`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CodePage(&'static Encoding);
+
+impl std::str::FromStr for CodePage {
+    type Err = Invalid;
+
+    fn from_str(label: &str) -> Result<Self, Invalid> {
+        let find = |label: &str| Encoding::for_label_no_replacement(label.as_bytes());
+        find(label).or_else(|| find(&format!("windows-{label}"))).map(Self).ok_or_else(|| {
+            let remedy = "write a name such as utf-8, windows-1250, windows-1251, iso-8859-2 or shift_jis";
+            Invalid::new("", format!("`{label}` is no known encoding"), remedy)
+        })
     }
-    Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// Text, and whether its encoding had to be guessed.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Decoded {
+    pub text: String,
+    /// Says what was guessed, and shows the first line that depends on it.
+    pub guess: Option<String>,
+}
+
+impl Decoded {
+    /// As [`decode_text`], but in `code_page` if one is given. A byte-order mark overrules it.
+    pub fn new(name: &str, bytes: &[u8], code_page: Option<CodePage>) -> Result<Self, Fault> {
+        let unmarked = || (code_page.map_or_else(|| unmarked_encoding(bytes), |page| page.0), 0);
+        let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(unmarked);
+        let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
+        // DOS programs end a file with control-Z, and some editors add a mark to a file that has one.
+        let text = text.trim_end_matches('\x1a').trim_start_matches('\u{feff}');
+        if let Some(at) = text.find(|c| c == '\0' || malformed && c == char::REPLACEMENT_CHARACTER) {
+            let problem = format!("is not {} text", encoding.name());
+            let remedy = "save it as plain text in UTF-8; for a spreadsheet, `import --encoding` can name its code page";
+            let line = text[..at].matches('\n').count() + 1;
+            return Err(Fault::on_line(name, Some(line), Invalid::new("", problem, remedy)));
+        }
+        let text = if text.contains('\r') {
+            text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+        } else {
+            text.into()
+        };
+        let mut guess = None;
+        if code_page.is_none()
+            && encoding == WINDOWS_1252
+            && let Some((at, line)) = text.lines().enumerate().find(|(_, line)| !line.is_ascii())
+        {
+            let word = line.split([',', ';', '\t', '=', '|']).find(|word| !word.is_ascii()).unwrap_or(line);
+            let word: String = word.trim().chars().take(40).collect();
+            guess = Some(format!(
+                "it is not UTF-8, and was guessed to be windows-1252, so line {} has {word:?}",
+                at + 1
+            ));
+        }
+        Ok(Self { text, guess })
+    }
 }
 
 fn unmarked_encoding(bytes: &[u8]) -> &'static Encoding {

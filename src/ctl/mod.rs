@@ -4,10 +4,10 @@ mod client;
 mod table;
 
 use std::io::{self, BufRead, BufReader, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clearway_air::SsiRange;
-use clearway_sdr_config::{ConsoleConfig, Sheet, parse_ids, read_text};
+use clearway_sdr_config::{CodePage, ConsoleConfig, Decoded, Sheet, parse_ids, read_bytes};
 use serde_json::{Value, json};
 
 use crate::{Failure, Outcome};
@@ -115,7 +115,12 @@ enum Action {
     /// Forget what was defined while running, so that the file shows again
     Reset(Target),
     /// Import subscribers and groups from a CSV file: all rows or none
-    Import { file: PathBuf },
+    Import {
+        file: PathBuf,
+        /// The code page of a CSV file that is not Unicode, such as windows-1250; by default windows-1252
+        #[arg(long, value_name = "NAME")]
+        encoding: Option<CodePage>,
+    },
     /// Read the configuration again
     Reload,
     /// Work a simulated handset of the demo
@@ -238,12 +243,7 @@ pub fn run(args: Args) -> Outcome {
         }
         Action::Remove { kind, target } => (client.send("DELETE", &target.path(Some(kind)), nothing)?, &[]),
         Action::Reset(target) => (client.send("DELETE", &target.path(None), nothing)?, &[]),
-        Action::Import { file } => {
-            // Read here first, so that a fault is told with the file's name.
-            let text = read_text(&file)?;
-            Sheet::parse(&file.display().to_string(), &text)?;
-            (client.upload("POST", "import", "text/csv", text.as_bytes())?, &[])
-        }
+        Action::Import { file, encoding } => (import(&client, &file, encoding)?, &[]),
         Action::Reload => (client.send("POST", "reload", nothing)?, &[]),
         Action::Act { issi, keys } => {
             (client.send("POST", &format!("simulated/{issi}"), &object(keys))?, &[])
@@ -256,6 +256,16 @@ pub fn run(args: Args) -> Outcome {
         Value::Array(_) => write!(out, "{}", table(columns, &answer)),
         _ => writeln!(out, "{}", table::words(&answer)),
     }?)
+}
+
+fn import(client: &Client, file: &Path, encoding: Option<CodePage>) -> Result<Value, Failure> {
+    // Read here first, so that a fault is told with the file's name.
+    let (name, mut bytes) = (file.display().to_string(), read_bytes(file)?);
+    for note in Sheet::read(&name, &bytes, encoding)?.notes {
+        writeln!(io::stderr(), "{name}: {note}")?;
+    }
+    bytes = Decoded::new(&name, &bytes, encoding)?.text.into();
+    client.upload("POST", "import", "text/csv", &bytes)
 }
 
 fn overview(status: &Value) -> String {

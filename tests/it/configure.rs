@@ -120,3 +120,30 @@ fn check_finds_what_would_fail_or_mislead_at_the_start() {
     check("[capture]\npcap = 'net.toml'").refused("is no capture");
     assert!(check("[[subscriber]]\nid = '1-9999'").success().out.contains("come from 16777200"));
 }
+
+#[test]
+fn init_takes_the_index_of_a_spacing_that_the_standard_lacks() {
+    let folder = tempfile::tempdir().unwrap();
+    let line = ["init", "--carrier", "438.025MHz", "--duplex-spacing", "7.6MHz", "--duplex-field", "7"];
+    clearway_in(folder.path(), &line[..5]).refused("--duplex-field");
+    let config = Config::parse(&clearway_in(folder.path(), line).success().out).unwrap();
+    assert_eq!(
+        (config.cells[0].plan.duplex_field, config.cells[0].plan.main().uplink),
+        (7, Hertz(430_425_000))
+    );
+}
+
+/// Parsed whole, these 6 MB would take some 240 MB.
+#[test]
+fn a_long_configuration_is_read_in_little_memory() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut text = clearway_in(folder.path(), ["init"]).success().out;
+    text.extend(
+        (1..90_000).map(|id| format!("[[subscriber]]\nid = {id}\nname = 'Radio {id}'\npc = {{ low = 3 }}\n")),
+    );
+    fs::write(folder.path().join("long.toml"), text).unwrap();
+    let script = "ulimit -d 100000; exec \"$0\" check long.toml";
+    let args = ["-c", script, crate::program::built().to_str().unwrap()];
+    let checked = crate::program::program_in("sh".as_ref(), folder.path(), args).success();
+    assert!(checked.out.contains("and 89987 more entries"), "{}", checked.out);
+}

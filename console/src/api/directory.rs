@@ -9,7 +9,7 @@ use axum::http::StatusCode;
 use clearway_air::{Ssi, SsiRange, Tsi};
 use clearway_cmce::ss::{Change, Supplementary};
 use clearway_cmce::{Definition, Facet, Role, Value as Setting};
-use clearway_sdr_config::{Entry, Sheet, decode_text, parse_ids};
+use clearway_sdr_config::{Entry, Sheet, parse_ids};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use utoipa::{IntoParams, ToSchema};
@@ -63,6 +63,8 @@ pub struct Imported {
     /// The number of rows.
     imported: usize,
     ignored_columns: Vec<String>,
+    /// What was guessed or left out.
+    notes: Vec<String>,
 }
 
 /// Subscribers and groups, as runs of identities in which nothing differs
@@ -260,7 +262,7 @@ pub async fn import(
     body: Bytes,
 ) -> Result<Json<Imported>> {
     waiting(&app, move |app| {
-        let mut sheet = Sheet::parse("the sheet", &decode_text("the sheet", &body)?)?;
+        let mut sheet = Sheet::read("the sheet", &body, None)?;
         // As in the configuration, an entry inside a range lies over it.
         sheet.rows.sort_by_key(|row| (row.entry.ids().first, std::cmp::Reverse(row.entry.ids().last)));
         let (config, mut definitions) = (app.operator.config(), Vec::new());
@@ -270,7 +272,7 @@ pub async fn import(
         }
         let roles: Vec<_> = sheet.rows.iter().map(|row| (row.entry.ids(), edit::role(row.group))).collect();
         define(app, &roles, definitions, delivery)?;
-        Ok(Json(Imported { imported: roles.len(), ignored_columns: sheet.ignored }))
+        Ok(Json(Imported { imported: roles.len(), ignored_columns: sheet.ignored, notes: sheet.notes }))
     })
     .await
 }

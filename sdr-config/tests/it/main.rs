@@ -1,5 +1,8 @@
+mod conversion;
 mod faults;
+mod long_files;
 mod reading;
+mod sheets;
 
 const LAB: &str = r#"[network]
 mcc = 901
