@@ -2,12 +2,15 @@
 
 use clearway_air::sap::Assignment;
 use clearway_air::{CallId, CellId, Priority, SlotTime, TrafficKind, Tsi, UsageMarker};
+use smallvec::SmallVec;
 
 use super::user::User;
 use crate::policy::admission::Place;
 use crate::resources::{ChannelPool, Ticket};
 
 type Pool = ChannelPool<CallId>;
+/// What to tell the cells. Nearly always it is one channel or none.
+type Assignments = SmallVec<[(Place, Assignment); 2]>;
 
 /// A channel that a call should have.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -151,7 +154,7 @@ impl Bearers {
 
     /// Those of `needs` for which it has no bearer.
     fn missing(&self, needs: &[Need]) -> Vec<Need> {
-        let mut met: Vec<Need> = self.held.iter().map(Bearer::meets).collect();
+        let mut met: SmallVec<[Need; 4]> = self.held.iter().map(Bearer::meets).collect();
         met.sort();
         needs.iter().copied().filter(|need| met.binary_search(need).is_err()).collect()
     }
@@ -197,13 +200,13 @@ impl Bearers {
         owned: &[Need],
         kind: TrafficKind,
         now: SlotTime,
-    ) -> Vec<(Place, Assignment)> {
+    ) -> Assignments {
         // A call in many cells comes here once for each, so its other bearers are not looked at.
         if let Ok(index) = self.tickets.binary_search(&ticket) {
             self.tickets.remove(index);
         }
         pool.dequeue(ticket);
-        let mut assignments = Vec::new();
+        let mut assignments = Assignments::new();
         for &place in places {
             let is_unmet = |need: &&Need| self.held.iter().all(|bearer| bearer.meets() != **need);
             let owner = owned
@@ -229,8 +232,8 @@ impl Bearers {
     }
 
     /// The assignments that have changed with `usage`, for their cells.
-    pub fn assign(&mut self, kind: TrafficKind, usage: Usage) -> Vec<(Place, Assignment)> {
-        let mut changed = Vec::new();
+    pub fn assign(&mut self, kind: TrafficKind, usage: Usage) -> Assignments {
+        let mut changed = Assignments::new();
         for bearer in &mut self.held {
             let assignment = bearer.assignment(kind, usage);
             if bearer.assignment.replace(assignment) != Some(assignment) {
@@ -314,7 +317,7 @@ mod tests {
         pool.clear_with(place, Handle(1), SlotTime(0));
         bearers.occupy(&mut pool, 0, &[place], &[], SPEECH, SlotTime(0));
         bearers.open_cleared(&pool, SlotTime(1));
-        assert_eq!(bearers.assign(SPEECH, Usage::Simplex(Some(place))), []);
+        assert_eq!(bearers.assign(SPEECH, Usage::Simplex(Some(place)))[..], []);
         pool.sent(place, Handle(1));
         bearers.open_cleared(&pool, SlotTime(2));
         assert!(bearers.assign(SPEECH, Usage::Simplex(Some(place)))[0].1.uplink);

@@ -106,7 +106,12 @@ impl Call {
         for (place, assignment) in self.bearers.assign(self.terms.service.traffic, usage) {
             cx.request(place.cell, Request::Assign(place.channel, Some(assignment)));
         }
-        cx.media.connect(self.id, self.circuit());
+        // Until a bearer opens, a call within this network has nobody to connect.
+        if self.bearers.open().next().is_none() && self.networks().is_empty() {
+            cx.media.disconnect(self.id);
+        } else {
+            cx.media.connect(self.id, self.circuit());
+        }
     }
 
     fn circuit(&self) -> Circuit {
@@ -124,7 +129,8 @@ impl Call {
             marker: bearer.marker,
             owner: bearer.owner.or(alone),
         };
-        let mut ports: Vec<Port> = self.bearers.open().map(bearer).collect();
+        let mut ports = Vec::with_capacity(self.bearers.held().len());
+        ports.extend(self.bearers.open().map(bearer));
         ports.extend(
             self.networks().iter().map(|network| Port::Network(network, self.networks().reference())),
         );

@@ -1,6 +1,7 @@
 //! The handsets that a call addresses by themselves.
 
 use clearway_air::{CallId, SlotTime, Ssi, Tsi};
+use smallvec::SmallVec;
 
 use super::ms::{Ms, MsEvent};
 use crate::cc::timers::Timing;
@@ -32,7 +33,7 @@ impl Handsets {
     }
 
     /// The identities of those that `chosen` picks.
-    pub fn select(&self, chosen: impl Fn(&Ms) -> bool) -> Vec<Tsi> {
+    pub fn select(&self, chosen: impl Fn(&Ms) -> bool) -> SmallVec<[Tsi; 4]> {
         self.iter().filter(|ms| chosen(ms)).map(|ms| ms.user().tsi).collect()
     }
 

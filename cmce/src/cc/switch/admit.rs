@@ -39,6 +39,9 @@ impl Switch {
                 .queue(cell)
                 .any(|ticket| cx.channels.want(ticket).is_some_and(|want| want.holder == by))
         });
+        if cx.channels.queue(cell).next().is_none() {
+            return;
+        }
         let mut any_free = cx.channels.count_free(cell) > 0;
         for ticket in cx.channels.queue(cell).collect::<Vec<_>>() {
             let is_hopeful = |want: &&Want| !want.queued || any_free || want.priority.is_preemptive();
@@ -81,12 +84,15 @@ impl Switch {
             cells: &want.cells,
             abandoned: call.is_abandoned(cx),
         };
-        decide(demand, &free, &self.occupants(cx, call, &cells), &cx.settings.preemption)
+        // The holders are looked at only if there is any need to.
+        let has_enough = want.cells.len() == 1 && !free.is_empty();
+        let occupants = if has_enough { Vec::new() } else { self.occupants(cx, call, &cells) };
+        decide(demand, &free, &occupants, &cx.settings.preemption)
     }
 
     /// What could be pre-empted in `cells`: an individual call as a whole, a group call cell by cell.
     fn occupants(&self, cx: &Cx, asking: &Call, cells: &[CellId]) -> Vec<Occupant> {
-        let mut occupants: Vec<Occupant> = Vec::new();
+        let mut occupants: Vec<Occupant> = Vec::with_capacity(cx.channels.held(cells[0]).count());
         for (place, holder, claim) in cells.iter().flat_map(|&cell| cx.channels.held(cell)) {
             let Some(call) = self.calls.get(holder) else { continue };
             let bearers = call.bearers().held();

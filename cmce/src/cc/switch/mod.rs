@@ -25,7 +25,7 @@ use super::release::Release;
 use super::table::CallTable;
 use crate::context::Cx;
 use crate::events::{CallView, Event, Phase};
-use crate::outbox::Signal;
+use crate::outbox::{Signal, Step};
 use crate::pdu::Cause;
 use crate::policy::admission::Place;
 use crate::resources::ChannelPool;
@@ -58,8 +58,11 @@ impl Switch {
         self.admit(cx, &mut calls);
         while let Some(&id) = calls.front() {
             self.release_if_called_user_is_kept(cx, id);
-            self.calls.update(id, |call| call.start_if_admitted(cx));
-            if let Some((user, old)) = self.calls.update(id, Call::take_displaced).flatten() {
+            let displaced = self.calls.update(id, |call| {
+                call.start_if_admitted(cx);
+                call.take_displaced()
+            });
+            if let Some((user, old)) = displaced.flatten() {
                 self.take_user(cx, user, old, id);
             }
             // A group call that has started asks for channels in its other cells.
@@ -129,7 +132,9 @@ impl Switch {
         if let Some(next) = next {
             self.calls.update(next, |next| next.channel_cleared(slot));
         }
-        self.calls.update(call, |call| call.reported(cx, signal, outcome, slot));
+        if signal.step != Step::Other {
+            self.calls.update(call, |call| call.reported(cx, signal, outcome, slot));
+        }
         self.advance(cx, next);
     }
 

@@ -10,6 +10,7 @@ mod setup;
 use clearway_air::codec::Element;
 use clearway_air::sap::{Allocation, Delivery, Handle, Message, Request, Urgency, Withdrawal};
 use clearway_air::{CallId, Channel, Layer3, Ssi, Tsi};
+use smallvec::SmallVec;
 
 pub(in crate::cc) use self::setup::Extras;
 use super::handsets::Handsets;
@@ -143,7 +144,7 @@ impl Air<'_> {
     /// Takes back queued PDUs in every cell that can have some.
     pub fn withdraw(self, cx: &mut Cx, withdrawal: Withdrawal) {
         let of_bearers = self.bearers.held().iter().map(|bearer| bearer.place.cell);
-        let mut cells: Vec<_> =
+        let mut cells: SmallVec<[_; 8]> =
             of_bearers.chain(self.handsets.iter().map(|ms| ms.user().place.cell)).collect();
         cells.sort();
         cells.dedup();
