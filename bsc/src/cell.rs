@@ -29,6 +29,7 @@ impl CellStack {
         parameters.ms_txpwr_max = cell.ms_max_power_field();
         parameters.rxlev_access_min = cell.rxlev_access_min_field();
         parameters.access_parameter = cell.access_parameter_field();
+        parameters.whole_grants = config.network.whole_grants;
         let mut mac = Mac::new(parameters);
         if cell.remote {
             mac.set_jitter_buffer(SITE_JITTER_BUFFER);

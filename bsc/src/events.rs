@@ -187,6 +187,16 @@ fn call_line(f: &mut fmt::Formatter<'_>, event: &CallEvent) -> fmt::Result {
             write!(f, "call {} has ended: {} (cause {})", record.call.call, record.cause, record.cause.0)?;
             record.preempted_by.map_or(Ok(()), |by| write!(f, ", for call {by}"))
         }
+        CallEvent::ShortData { from, to, text: Some(name), status: Some(status) } => {
+            write!(f, "status {status} ({name}) from {from} to {to}")
+        }
+        CallEvent::TextJoined { from, to, text, parts, .. } => {
+            write!(f, "text in {parts} parts from {from} to {to}: {text:?}")
+        }
+        CallEvent::UserData { protocol: Some(protocol), data, .. } => {
+            write!(f, "its protocol is {protocol}, and its data {data}")
+        }
+        CallEvent::UserData { bits, data, .. } => write!(f, "its {bits} bits are {data}"),
         CallEvent::ShortData { from, to, text: Some(text), .. } => {
             write!(f, "text from {from} to {to}: {text:?}")
         }

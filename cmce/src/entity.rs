@@ -1,7 +1,7 @@
 //! The circuit mode control entity as the controller sees it. It hands each input to call control,
 //! short data or the media switch.
 
-use clearway_air::codec::Element;
+use clearway_air::codec::{Element, RawElement};
 use clearway_air::sap::{
     Address, Delivery, Handle, Incoming, Indication, Message, Outcome, Request, UserData,
 };
@@ -22,9 +22,12 @@ use crate::pdu::{Cause, CmceDownlink, CmceNotSupported, CmceUplink, DFacility, P
 use crate::peer::{Body, Flow, Peer, PeerMessage};
 use crate::policy::admission::Place;
 use crate::policy::area::Site;
-use crate::sds::{Sds, Via, send_to_group};
+use crate::sds::{Addressee, Sds, Via, send_to_group};
 use crate::settings::{OPERATOR, Settings};
 use crate::ss::Supplementary;
+
+/// The type 3 element with an external subscriber number (E7).
+const EXTERNAL_NUMBER: u8 = 2;
 
 /// The CMCE of one network.
 #[derive(Debug)]
@@ -122,16 +125,20 @@ impl Cmce {
         let user = sender(cx, cell, incoming)?;
         let is_registered = cx.is_registered(user.tsi);
         self.sds.wake(user.tsi, cx.now);
-        let mut submit = |cx: &mut Cx, called: Party, content| {
+        let mut submit = |cx: &mut Cx, called: Party, content, elements: &[RawElement]| {
+            let is_external = elements.iter().any(|element| element.id == EXTERNAL_NUMBER);
+            let addressee = if is_external { Addressee::Gateway } else { Addressee::Itself };
             let to = cx.identify(called).unwrap_or(cx.ours(Ssi(0)));
-            self.sds.submit(cx, &self.switch, SdsMessage { from: user.tsi, to, content });
+            self.sds.submit(cx, &self.switch, SdsMessage { from: user.tsi, to, content }, addressee);
         };
         let pdu = CmceUplink::parse(bits);
         match &pdu {
             Ok(CmceUplink::Status(pdu)) if is_registered => {
-                submit(cx, pdu.called, Content::Status(pdu.status))
+                submit(cx, pdu.called, Content::Status(pdu.status), &pdu.other_elements)
             }
-            Ok(CmceUplink::SdsData(pdu)) if is_registered => submit(cx, pdu.called, Content::Data(pdu.data)),
+            Ok(CmceUplink::SdsData(pdu)) if is_registered => {
+                submit(cx, pdu.called, Content::Data(pdu.data), &pdu.other_elements)
+            }
             // Outside the MLE's wrapping there is no way to answer U-CALL RESTORE (H9).
             Ok(CmceUplink::Restore(_)) | Err(_) => refuse_unreadable(cx, user, bits),
             Ok(pdu) => self.switch.handle_pdu(cx, user, pdu, incoming.time + SlotTime::UPLINK_DELAY),
@@ -302,7 +309,7 @@ impl Cmce {
         let cx = &mut self.world.with(roster);
         let message =
             SdsMessage { from: cx.ours(OPERATOR), to: roster.identity(to), content: Content::Data(data) };
-        self.sds.submit(cx, &self.switch, message);
+        self.sds.submit(cx, &self.switch, message, Addressee::Itself);
         true
     }
 }

@@ -86,6 +86,7 @@ pub enum Event {
         call: Option<CallId>,
     },
     CallEnded(CallRecord),
+    /// With a `status`, `text` is that one's name, if it has been given one.
     ShortData {
         from: Tsi,
         to: Tsi,
@@ -96,6 +97,25 @@ pub enum Event {
         from: Tsi,
         to: Tsi,
         status: u8,
+    },
+    /// The last part of a long text has come. Each part was an [`Event::ShortData`] of its own.
+    #[non_exhaustive]
+    TextJoined {
+        from: Tsi,
+        to: Tsi,
+        text: String,
+        parts: u8,
+    },
+    /// The contents of the [`Event::ShortData`] before it, which was neither a text nor a status.
+    #[non_exhaustive]
+    UserData {
+        from: Tsi,
+        to: Tsi,
+        /// The protocol identifier (29.4.3.9), which data of 16, 32 or 64 bits lacks.
+        protocol: Option<u8>,
+        bits: usize,
+        /// In hexadecimal, from the protocol identifier on, and padded with zeros to whole octets.
+        data: String,
     },
 }
 

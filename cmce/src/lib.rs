@@ -42,4 +42,4 @@ pub use entity::Cmce;
 pub use events::{Alarm, AreaFlow, CallRecord, CallView, Event, Explanation, Phase};
 pub use outbox::Output;
 pub use peer::PeerMessage;
-pub use settings::{OPERATOR, Settings};
+pub use settings::{OPERATOR, Settings, StatusAnswer};

@@ -3,7 +3,7 @@
 use clearway_air::{Layer3, Mni, Sdu, Tsi};
 use serde::{Deserialize, Serialize};
 
-use crate::pdu::sds_tl::{DeliveryStatus, SdsTl, TlMessage, Transfer};
+use crate::pdu::sds_tl::{DeliveryStatus, ForwardAddress, SdsTl, TlMessage, Transfer};
 use crate::pdu::{CmceDownlink, DSdsData, DStatus, Party, ShortData};
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -37,6 +37,12 @@ impl SdsMessage {
 
     pub fn wants_report(&self) -> bool {
         self.transfer().is_some_and(|(_, transfer)| transfer.report_received || transfer.report_consumed)
+    }
+
+    /// Whether it asks to be forwarded to a telephone number (29.4.3.5).
+    pub fn is_forwarded_outside(&self) -> bool {
+        let storage = self.transfer().and_then(|(_, transfer)| transfer.storage);
+        storage.is_some_and(|storage| matches!(storage.forward, ForwardAddress::External { .. }))
     }
 
     /// The same message with no request for reports, which every member of a group would answer (S9).

@@ -1,5 +1,7 @@
 //! The part of the configuration that call control needs.
 
+use std::collections::BTreeMap;
+
 use clearway_air::{Mni, PreemptionPolicy, Ssi};
 
 use crate::policy::area::Site;
@@ -26,4 +28,25 @@ pub struct Settings {
     pub acknowledged_signalling: bool,
     pub echo: Option<Ssi>,
     pub preemption: PreemptionPolicy,
+    /// The statuses that raise an alarm, besides 0.
+    pub emergency_statuses: Vec<u16>,
+    /// For the operator's events.
+    pub status_names: BTreeMap<u16, String>,
+    /// `None` if a handset's status is not answered.
+    pub status_answer: Option<StatusAnswer>,
+}
+
+/// The status with which the network answers a handset's status.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct StatusAnswer {
+    pub(crate) from: Ssi,
+    pub(crate) success: u16,
+    pub(crate) failure: u16,
+}
+
+impl StatusAnswer {
+    /// An answer from the address `from`, with one status for each outcome.
+    pub fn new(from: Ssi, success: u16, failure: u16) -> Self {
+        Self { from, success, failure }
+    }
 }

@@ -284,3 +284,26 @@ fn under_speech_a_retry_is_due_in_the_next_frame_18_which_begins_with_a_subslot_
     assert_eq!(retry.map(|field| (field.code, field.frame_length())), [(1, Some(1)), (2, Some(1))]);
     assert_eq!(access_fields(&frame_18(4, Received::Nothing)).map(|field| field.code), [0, 0]);
 }
+
+#[test]
+fn zeros_after_the_last_fragment_are_nobodys_access() {
+    // MAC-END-HU with fill bits and a length of 2 octets, and then zeros in place of a null PDU.
+    let mut block = Block::from_bytes(&[0b1100_0101, 0b0101_1000], 16).unwrap();
+    block.resize(LogicalChannel::SchHu.bits());
+    let names = |block| {
+        crate::pdu::split_uplink(LogicalChannel::SchHu, block)
+            .map(|pdu| crate::pdu::Header::name(&pdu.unwrap().0))
+    };
+    assert_eq!(names(&block).collect::<Vec<_>>(), ["MAC-END-HU"]);
+    let mut mac = mac();
+    let time = SlotTime::from_counters(0, 1, 1, 1);
+    mac.downlink(time, 0);
+    receive(&mut mac, time, Received::Subslots([Some(block), None]));
+    let Payload::Halves(next, _) = mac.downlink(time + SlotTime::FRAME, 0).payload else {
+        panic!("a full block")
+    };
+    assert!(
+        split_downlink(LogicalChannel::SchHd, &next)
+            .all(|pdu| !matches!(pdu, Ok((DownlinkPdu::Resource(_), _))))
+    );
+}

@@ -1,5 +1,6 @@
 //! The whole configuration, and its `[network]` and `[preemption]` tables.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use clearway_air::{CellId, ColourCode, Edition, Mni, PreemptionPolicy, Priority, Provision, Ssi};
@@ -7,6 +8,7 @@ use serde::Deserialize;
 
 use crate::cell::{self, WrittenCell};
 use crate::entry::{flatten, overlapping};
+use crate::statuses::StatusAnswer;
 use crate::units::{optional_seconds, seconds, year};
 use crate::{CaptureConfig, Cell, ConsoleConfig, Document, Entry, Fault, Invalid, LinkConfig, StoreConfig};
 
@@ -80,6 +82,18 @@ pub struct Network {
     /// Whether handsets of linked networks may register here.
     #[serde(default)]
     pub migration: bool,
+    /// The statuses that raise an alarm, besides 0.
+    #[serde(default)]
+    pub emergency_statuses: Vec<u16>,
+    /// What the operator is shown beside a status's number.
+    #[serde(default, deserialize_with = "crate::statuses::names")]
+    pub status_names: BTreeMap<u16, String>,
+    /// How a handset's status is answered.
+    #[serde(default)]
+    pub status_answer: StatusAnswer,
+    /// Whether a long uplink message gets all its slots in one grant, when the cell is calm.
+    #[serde(default = "default_true")]
+    pub whole_grants: bool,
 }
 
 fn default_seconds<const SECONDS: u8>() -> f64 {
@@ -88,6 +102,10 @@ fn default_seconds<const SECONDS: u8>() -> f64 {
 
 fn default_lifetime() -> u8 {
     1
+}
+
+fn default_true() -> bool {
+    true
 }
 
 pub(crate) fn check_mni(mni: Mni) -> Result<(), Invalid> {
@@ -101,6 +119,7 @@ impl Network {
 
     fn validate(&self) -> Result<(), Invalid> {
         check_mni(self.mni())?;
+        self.status_answer.validate()?;
         self.echo.map_or(Ok(()), |echo| Invalid::unless_in("echo", echo.0, 1..=Ssi::ALL.0 - 1))?;
         Invalid::unless_in("group_lifetime", self.group_lifetime, 0..=3)?;
         let times = [

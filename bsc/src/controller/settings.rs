@@ -1,6 +1,7 @@
 //! Deals the configuration out to the protocol crates, which know nothing of the file.
 
 use clearway_air::{CellId, Channel, Profile, Roster, Ssi, Tsi};
+use clearway_cmce::StatusAnswer;
 use clearway_cmce::policy::area::Site;
 use clearway_cmce::{Cmce, OPERATOR, Role};
 use clearway_mobility::pdu::CarrierExtension;
@@ -53,6 +54,11 @@ pub(super) fn for_cmce(config: &Config) -> clearway_cmce::Settings {
     settings.call_timeout = network.call_timeout;
     settings.acknowledged_signalling = network.acknowledged_call_signalling;
     settings.echo = network.echo;
+    settings.emergency_statuses = network.emergency_statuses.clone();
+    settings.status_names = network.status_names.clone();
+    let answer = network.status_answer;
+    settings.status_answer =
+        answer.enabled.then(|| StatusAnswer::new(answer.from, answer.success, answer.failure));
     settings.preemption = config.preemption;
     settings
 }

@@ -107,7 +107,11 @@ impl Packer<'_> {
             Some(_) => None,
         };
         let urgent = message.urgency == Urgency::Preemptive;
-        let limits = Limits { frame_18_only: self.uplink_is_busy, kept: self.kept, urgent };
+        // Under load, and under speech, a long grant would shut emergencies out.
+        let is_calm =
+            !self.uplink_is_busy && !matches!(self.kept, Kept::LanesFrom(first) if first <= self.time);
+        let whole = self.broadcaster.cell.whole_grants && is_calm;
+        let limits = Limits { frame_18_only: self.uplink_is_busy, kept: self.kept, urgent, whole };
         let offer = need
             .filter(|_| self.starting != Some(message.to))
             .and_then(|need| self.grants.offer(self.time, message.to, need, limits));
@@ -215,6 +219,8 @@ impl Packer<'_> {
     fn longest_whole(&self, entry: &Entry) -> usize {
         match entry.message.call {
             _ if entry.message.channel != Channel::MCCH => STOLEN_SLOT,
+            // One handset stack ignores an allocation in MAC-END.
+            _ if entry.message.allocation.is_some() => FULL,
             Some(_) if self.due_bits() <= 2 * FULL => FULL,
             _ => 0,
         }

@@ -93,8 +93,10 @@ impl PhysicalChannel {
             let sender = block.and_then(|block| self.receive_block(&block, origin, output));
             // Silence in a slot that its owner had given up is no lost fragment.
             let is_awaited = !self.grants.abandoned(slot.time)[part];
-            if let Some(owner) = origin.owner.filter(|&owner| is_awaited && sender != Some(owner)) {
-                self.reassembly.take(owner);
+            if let Some(owner) = origin.owner.filter(|&owner| is_awaited && sender != Some(owner))
+                && self.reassembly.take(owner).is_some()
+            {
+                self.grants.note_unused(slot.time, owner);
             }
         }
     }
@@ -120,8 +122,8 @@ impl PhysicalChannel {
                 }
                 UplinkPdu::Frag(_) => {
                     if let Some(sdu) = self.reassembly.extend(from, bits) {
-                        grant = Some(Need::Slot);
-                        self.reassembly.keep(from, sdu, grant);
+                        self.reassembly.keep(from, sdu, Some(Need::Slots(1)));
+                        grant = (!self.grants.goes_on(origin.time, from)).then_some(Need::Slots(1));
                     }
                     None
                 }

@@ -88,15 +88,17 @@ pub(super) use headers;
 pub struct Split<'a, H> {
     channel: LogicalChannel,
     rest: BitReader<'a>,
+    /// Some handsets end a block with zeros, where a null PDU belongs. They would read as a MAC-ACCESS from SSI 0.
+    skips_zeros: bool,
     header: PhantomData<H>,
 }
 
 pub fn split_downlink(channel: LogicalChannel, block: &Block) -> Split<'_, DownlinkPdu> {
-    Split { channel, rest: block.reader(), header: PhantomData }
+    Split { channel, rest: block.reader(), skips_zeros: false, header: PhantomData }
 }
 
 pub fn split_uplink(channel: LogicalChannel, block: &Block) -> Split<'_, UplinkPdu> {
-    Split { channel, rest: block.reader(), header: PhantomData }
+    Split { channel, rest: block.reader(), skips_zeros: true, header: PhantomData }
 }
 
 impl<'a, H: Header> Split<'a, H> {
@@ -137,8 +139,18 @@ impl<'a, H: Header> Iterator for Split<'a, H> {
     type Item = Result<(H, BitReader<'a>), CodecError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        (self.rest.remaining() >= H::shortest(self.channel)).then(|| self.read())
+        let is_padding = self.skips_zeros && is_all_zeros(self.rest);
+        (self.rest.remaining() >= H::shortest(self.channel) && !is_padding).then(|| self.read())
     }
+}
+
+fn is_all_zeros(mut bits: BitReader<'_>) -> bool {
+    while !bits.is_empty() {
+        if bits.read(bits.remaining().min(64)) != Ok(0) {
+            return false;
+        }
+    }
+    true
 }
 
 /// Drops the last 1 and the zeros after it (23.4.3.2).

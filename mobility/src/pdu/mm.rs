@@ -10,6 +10,8 @@ use super::{
     AcceptType, ClassOfMs, EnergySaving, GroupDownlink, GroupLocationAccept, GroupLocationDemand,
     GroupUplink, LaInformation, RegisteredArea, RejectCause, Scch, UpdateType,
 };
+use clearway_air::Sdu;
+use clearway_air::codec::{CodecError, Elements, Fields};
 
 family! {
     /// Table 16.75. The other types belong to security, or are reserved.
@@ -104,8 +106,7 @@ pdu! {
         energy_saving: Option<EnergySaving> = flagged(Nested),
         scch: Option<Scch> = flagged(Nested),
     } elements {
-        default_lifetime: Option<u8> = type3(1, 2),
-        registered_area: Vec<RegisteredArea> = type4(2, Nested),
+        default_lifetime: Option<u8> = Misplaced { element: type3(1, 2), id: 1, sent_as: 6 }, registered_area: Vec<RegisteredArea> = type4(2, Nested),
         group_accept: Option<GroupLocationAccept> = type3(5, Nested),
         other_elements: Vec<RawElement> = Others,
     }
@@ -210,5 +211,55 @@ impl MmNotSupported {
         let refused_sub_type =
             pdu.read(6).ok().filter(|_| is_status(refused_type)).map(|status| status as u8);
         Some(Self { refused_type, refused_sub_type, copy: None })
+    }
+}
+
+/// An element that is sent where the identifier `sent_as` would be. A handset must take the order
+/// of table 16.11 as well as the numerical one, but several other parsers take only the table's.
+struct Misplaced<E> {
+    element: E,
+    id: u8,
+    sent_as: u8,
+}
+
+impl<T, E: Tagged<T>> Tagged<T> for Misplaced<E> {
+    fn read(&self, elements: &mut Elements<'_>) -> Result<T, CodecError> {
+        self.element.read(elements)
+    }
+
+    fn write(&self, value: &T, id: u8, out: &mut Sdu) -> Result<(), CodecError> {
+        if id == self.sent_as { self.element.write(value, self.id, out) } else { Ok(()) }
+    }
+
+    fn describe(&self, name: &str, value: &T, fields: &mut Fields) {
+        self.element.describe(name, value, fields);
+    }
+}
+
+#[cfg(test)]
+mod order {
+    use clearway_air::codec::Element;
+
+    use super::*;
+
+    #[test]
+    fn an_accept_has_its_elements_in_the_order_of_table_16_11() {
+        let accept = DLocationUpdateAccept {
+            default_lifetime: Some(0),
+            registered_area: vec![RegisteredArea::default()],
+            group_accept: Some(GroupLocationAccept::default()),
+            ..DLocationUpdateAccept::default()
+        };
+        let sdu = accept.encode().unwrap();
+        let (mut bits, mut ids) = (sdu.reader(), Vec::new());
+        // The type, the O-bit and five P-bits.
+        bits.take(9).unwrap();
+        while bits.read_bit().unwrap() {
+            ids.push(bits.read(4).unwrap());
+            let length = bits.read(11).unwrap();
+            bits.take(length as usize).unwrap();
+        }
+        assert_eq!(ids, [2, 5, 1]);
+        assert_eq!(DLocationUpdateAccept::parse(sdu.reader()).unwrap(), accept);
     }
 }

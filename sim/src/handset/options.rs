@@ -75,6 +75,12 @@ pub(crate) struct Options {
     pub ignores_periodic_timer: bool,
     /// It takes no short data on a traffic channel, not even to acknowledge it.
     pub no_sds_in_calls: bool,
+    /// It gives up a long message unless one grant holds all the slots that it has asked for.
+    pub needs_whole_grants: bool,
+    /// It uses only the first slot of a long grant, and gives its message up.
+    pub quits_long_grants: bool,
+    /// It reads no channel allocation in MAC-END.
+    pub ignores_late_allocations: bool,
     /// The names of PDUs of which it misses one each.
     pub misses: Vec<String>,
 }
@@ -100,6 +106,9 @@ impl Default for Options {
             roams_when_commanded: false,
             ignores_periodic_timer: false,
             no_sds_in_calls: false,
+            needs_whole_grants: false,
+            quits_long_grants: false,
+            ignores_late_allocations: false,
             misses: Vec::new(),
         }
     }

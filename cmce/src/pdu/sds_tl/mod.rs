@@ -1,11 +1,13 @@
 //! The short data transport layer (29.4): messages with a reference, and reports on their delivery.
 
+mod parts;
 mod text;
 
 use clearway_air::codec::{CodecError, Coding, Element, Nested, Rest, repeat, spare, when};
 use clearway_air::{Bits, Mni, Ssi, choice, family, numbered, numeric, pdu};
 
 use super::ShortData;
+pub(crate) use parts::Part;
 pub use text::{Alphabet, Text};
 
 /// Protocol identifiers (table 29.21).
@@ -16,6 +18,7 @@ pub mod protocol {
     pub(crate) const FIRST_WITH_HEADER: u8 = 128;
     pub const TEXT: u8 = 130;
     pub(crate) const IMMEDIATE_TEXT: u8 = 137;
+    pub(crate) const TEXT_WITH_HEADER: u8 = 138;
 }
 
 /// Table 29.16.
@@ -172,18 +175,30 @@ impl ShortData {
         type4(protocol::SIMPLE_TEXT, text)
     }
 
-    /// What the message says, if it is text of any of the four protocols in an alphabet that we know.
+    /// What the message says, if it is text of any of the five protocols in an alphabet that we know.
+    /// Of a long text it is only this part.
     pub fn text(&self) -> Option<String> {
+        self.text_and_part().map(|(text, _)| text)
+    }
+
+    pub(crate) fn text_and_part(&self) -> Option<(String, Option<Part>)> {
         let Self::Type4 { data } = self else { return None };
         let mut reader = data.reader();
-        let text = match 8.read(&mut reader).ok()? {
-            protocol::SIMPLE_TEXT | protocol::SIMPLE_IMMEDIATE_TEXT => Text::parse(reader),
-            protocol::TEXT | protocol::IMMEDIATE_TEXT => {
-                Text::parse(Transfer::inside(reader)?.user_data.reader())
-            }
+        let id = 8.read(&mut reader).ok()?;
+        let in_transfer = || Text::parse(Transfer::inside(reader)?.user_data.reader()).ok();
+        let (text, part) = match id {
+            protocol::SIMPLE_TEXT | protocol::SIMPLE_IMMEDIATE_TEXT => (Text::parse(reader).ok()?, None),
+            protocol::TEXT | protocol::IMMEDIATE_TEXT => (in_transfer()?, None),
+            protocol::TEXT_WITH_HEADER => parts::without_header(&in_transfer()?)?,
             _ => return None,
         };
-        text.ok()?.decode()
+        Some((text.decode()?, part))
+    }
+
+    /// The protocol identifier, which only user defined data 4 has.
+    pub(crate) fn protocol(&self) -> Option<u8> {
+        let Self::Type4 { data } = self else { return None };
+        8.read(&mut data.reader()).ok()
     }
 }
 

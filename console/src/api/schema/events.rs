@@ -99,6 +99,7 @@ enum EventKind {
         call: Option<CallId>,
     },
     CallEnded(EndedCall),
+    /// With a `status`, `text` is that one's name, if it has been given one.
     ShortData {
         from: Identity,
         to: Identity,
@@ -113,6 +114,24 @@ enum EventKind {
         to: Identity,
         #[schema(maximum = 255)]
         status: u8,
+    },
+    /// The last part of a long text has come. Each part was a `short_data` event of its own.
+    TextJoined {
+        from: Identity,
+        to: Identity,
+        text: String,
+        #[schema(maximum = 255)]
+        parts: u8,
+    },
+    /// The contents of a `short_data` that is neither a text nor a status. `data` is in hexadecimal.
+    UserData {
+        from: Identity,
+        to: Identity,
+        #[schema(required, maximum = 255)]
+        protocol: Option<u8>,
+        #[schema(maximum = 2047)]
+        bits: u16,
+        data: String,
     },
     /// With `afresh`, the handset knows nothing of any call that it was in.
     Registered {

@@ -77,6 +77,9 @@ pub(crate) struct Layer2 {
     uplink: Uplink,
     needs_assigned_only: bool,
     skips_linearization: bool,
+    needs_whole_grants: bool,
+    quits_long_grants: bool,
+    ignores_late_allocations: bool,
     rng: SmallRng,
 }
 
@@ -108,6 +111,9 @@ impl Layer2 {
             uplink: Uplink::default(),
             needs_assigned_only: options.needs_assigned_only_hang_time,
             skips_linearization: options.skips_linearization,
+            needs_whole_grants: options.needs_whole_grants,
+            quits_long_grants: options.quits_long_grants,
+            ignores_late_allocations: options.ignores_late_allocations,
             rng: SmallRng::seed_from_u64(seed),
         }
     }

@@ -248,7 +248,7 @@ impl Layer2 {
         };
         let MacEndDown { allocation, grant, grant_position, .. } = header;
         Some(Arrival {
-            allocation,
+            allocation: allocation.filter(|_| !self.ignores_late_allocations),
             grant,
             grant_on_allocated: grant_position,
             ..self.reassembly.take()?.arrival

@@ -76,6 +76,8 @@ pub(super) struct Uplink {
     granted_in: (SlotTime, SlotTime),
     /// In this slot it was granted capacity in which it had meant to send traffic.
     granted_during_traffic: bool,
+    /// The only slot of its long grant that it will use.
+    quits_after: Option<SlotTime>,
     /// A stolen message, and how often it is still to be repeated.
     repeat: Option<(Block, u8)>,
     /// Until then every frame is monitored and counted (23.8.4.1.3).
@@ -253,6 +255,14 @@ impl Layer2 {
             }
             self.link.report(sending.unit, Fate::FragmentationFailed, now);
         }
+        let (granted, asked) =
+            (grant.capacity.slots(), self.uplink.requested.map(|(asked, _)| asked.slots()));
+        let is_too_short = self.needs_whole_grants && granted.is_some() && granted < asked;
+        let is_too_long = self.quits_long_grants && granted > Some(1);
+        if let Some(sending) = self.uplink.fragments.take_if(|_| is_too_short) {
+            self.link.report(sending.unit, Fate::FragmentationFailed, now);
+        }
+        self.uplink.quits_after = is_too_long.then_some(start);
         self.abandon_access(now);
         let slots = (0..)
             .map(|frames| start + frames * SlotTime::FRAME)
@@ -274,6 +284,14 @@ impl Layer2 {
 
     fn use_grant(&mut self, granted: Granted, journal: &mut Journal) -> Option<UplinkBurst> {
         let now = journal.now;
+        if self.uplink.quits_after.take_if(|first| now > *first).is_some() {
+            self.uplink.grants.clear();
+            self.uplink.requested = None;
+            if let Some(sending) = self.uplink.fragments.take() {
+                self.link.report(sending.unit, Fate::FragmentationFailed, now);
+            }
+            return None;
+        }
         if let Some((_, [first, second])) = self.aach.and_then(|aach| aach.access(now.is_control_frame()))
             && (first.is_open() && granted.subslot != Some(Subslot::Second)
                 || second.is_open() && granted.subslot != Some(Subslot::First))
