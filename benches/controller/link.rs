@@ -23,7 +23,9 @@ impl End {
             "[link]\nserver = \"nats://127.0.0.1:{port}\"\npeer = [{{ mcc = 901, mnc = {} }}]",
             3 - mnc
         );
-        let text = configuration(1, 1).replace("mnc = 1", &format!("mnc = {mnc}\nadmit = \"all\"\n{link}"));
+        // The network's own answer to a status would pass for its delivery.
+        let network = format!("mnc = {mnc}\nadmit = \"all\"\nstatus_answer.enabled = false\n{link}");
+        let text = configuration(1, 1).replace("mnc = 1", &network);
         let config = Config::parse(&text).expect("a valid configuration");
         let mut controller = Controller::new(&config, SlotTime(0));
         let links = Links::open(&config, &mut controller).ok().flatten().expect("a link");
