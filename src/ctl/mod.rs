@@ -343,3 +343,21 @@ fn watch(client: &Client, as_json: bool, out: &mut impl Write) -> Outcome {
         std::thread::sleep(std::time::Duration::from_millis(200));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_overview_speaks_of_the_store_only_when_it_is_in_trouble() {
+        let shown = |store: Value| {
+            overview(&json!({ "network": {"mcc": 901, "mnc": 1}, "handsets": 0, "store": store }))
+        };
+        let first = "Network 901-1, 0 handsets registered\n";
+        assert_eq!(shown(json!({"problem": null, "lost_writes": 0})), first);
+        assert_eq!(
+            shown(json!({"problem": "its disk is full", "lost_writes": 0})),
+            format!("{first}THE STORE IS IN TROUBLE: its disk is full\n")
+        );
+    }
+}

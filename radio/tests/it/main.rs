@@ -93,3 +93,27 @@ fn a_bad_file_is_refused_with_its_cause() {
         assert!(message.contains(name) && message.contains(cause), "{message}");
     }
 }
+
+#[test]
+fn rf64_gives_its_length_and_sdr_console_its_frequency() {
+    let folder = tempfile::tempdir().unwrap();
+    let chunk = |name: &[u8], body: &[u8]| [name, &(body.len() as u32).to_le_bytes(), body].concat();
+    let plain = wav(1, 2, 16, u32::MAX, &[0, 64, 0, 224]);
+    let sizes = chunk(b"ds64", &[0, 4, 1].map(u64::to_le_bytes).concat());
+    let xml = r#"<?xml version="1.0"?><Definition RadioCenterFreq="438025000"/>"#;
+    let auxi = chunk(b"auxi", &xml.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    let path = folder.path().join("1Hz.wav");
+    fs::write(&path, [b"RF64\xff\xff\xff\xffWAVE", &sizes[..], &plain[12..], &auxi].concat()).unwrap();
+    let (recording, read) = read_all(&path);
+    assert_eq!((recording.frequency(), read), (Some(438.025e6), vec![Sample::new(0.5, -0.25)]));
+}
+
+#[test]
+fn a_dataset_is_read_between_its_header_and_its_trailer() {
+    let folder = tempfile::tempdir().unwrap();
+    let meta = r#"{"global": {"core:datatype": "cu16_be", "core:sample_rate": 1e6, "core:dataset": "x.dat",
+        "core:trailing_bytes": 4}, "captures": [{"core:header_bytes": 3}]}"#;
+    fs::write(folder.path().join("notes.sigmf-meta"), meta).unwrap();
+    fs::write(folder.path().join("x.dat"), [9, 9, 9, 192, 0, 96, 0, 9, 9, 9, 9]).unwrap();
+    assert_eq!(read_all(&folder.path().join("notes.sigmf-meta")).1, [Sample::new(0.5, -0.25)]);
+}

@@ -16,6 +16,8 @@ pub(super) struct Rows {
     listed: Listed,
     notes: Vec<String>,
     records: usize,
+    /// The lines that became groups because their ISSI is empty.
+    without_issi: Vec<usize>,
     rows: Vec<Row>,
     /// Where in `rows` each identity or range is.
     positions: HashMap<SsiRange, usize>,
@@ -77,6 +79,9 @@ impl Rows {
         }
         let (role, call_type, gssi) = (keys.remove("type"), keys.remove("call_type"), keys.remove("gssi"));
         let group = role.or(call_type).map_or(gssi.is_some(), |role| role == Value::Boolean(true));
+        if group && !has_id && columns.iter().flatten().any(|column| column.1 == Kind::Id) {
+            self.without_issi.push(line);
+        }
         for (key, stand_in) in [("id", gssi), ("name", keys.remove("callsign"))] {
             if let Some(value) = stand_in {
                 keys.entry(key).or_insert(value);
@@ -120,6 +125,11 @@ impl Rows {
 
     /// The rows with the groups that their subscribers name, and the notes. An error has its line.
     pub fn finish(mut self) -> Result<(Vec<Row>, Vec<String>), (usize, Invalid)> {
+        if let [first, others @ ..] = &self.without_issi[..] {
+            let more =
+                if others.is_empty() { String::new() } else { format!(", and so do {} more", others.len()) };
+            self.notes.push(format!("line {first} has no ISSI, so it describes its group{more}"));
+        }
         if !self.memberships.is_empty() {
             self.notes.push("a GSSI beside an ISSI makes that subscriber a member, and such a group admits only its members".into());
         }

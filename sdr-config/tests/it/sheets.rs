@@ -70,6 +70,8 @@ fn a_gssi_beside_an_issi_makes_a_member() {
         "[[subscriber]] id = 101 name = \"A\" [[subscriber]] id = 102 name = \"B\" \
          [[group]] id = 9002 name = \"Gate\" members = [102] [[group]] id = 9001 members = [101, 102]"
     );
+    let notes = Sheet::parse("list", "ISSI,Alias,GSSI\n,A,9001").unwrap().notes;
+    assert_eq!(notes, ["line 2 has no ISSI, so it describes its group"]);
     assert_eq!(read("GSSI,Name\n9001,Gate"), "[[group]] id = 9001 name = \"Gate\"");
     assert!(read("ISSI,Alias,GSSI\n101,A,9001\n101,B,9002").contains("also on line 2"));
     assert!(read("ISSI,GSSI\n101,102\n102,9001").contains("102 is a subscriber on line 3"));
