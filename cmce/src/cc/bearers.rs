@@ -42,6 +42,10 @@ pub(super) enum Usage {
 pub(super) struct Announcement {
     pub at: SlotTime,
     pub priority: Priority,
+    /// The priority that those who are on the channel already have been told.
+    pub on_channel: Priority,
+    /// Whether it was a reminder, which is sent only once.
+    pub is_reminder: bool,
     /// When and how the members of a pre-emptive call are next sought.
     pub next: Option<(SlotTime, Search)>,
 }

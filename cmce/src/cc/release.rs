@@ -42,10 +42,19 @@ impl Release {
     }
 
     pub fn send_with(self, cx: &mut Cx, to: User, call_id: CallId, facilities: Vec<SsBits>) {
+        self.post(cx, to, call_id, facilities, Urgency::Call);
+    }
+
+    /// Sends D-RELEASE on another call's channel, where it waits for frame 18 or a pause.
+    pub fn send_aside(self, cx: &mut Cx, to: User, call_id: CallId) {
+        self.post(cx, to, call_id, Vec::new(), Urgency::Normal);
+    }
+
+    fn post(self, cx: &mut Cx, to: User, call_id: CallId, facilities: Vec<SsBits>, urgency: Urgency) {
         if let Ok(sdu) = CmceDownlink::from(DRelease { facilities, ..self.pdu(call_id) }).to_sdu() {
             let message = Message {
                 delivery: Delivery::Unacknowledged { repeats: 1 },
-                urgency: Urgency::Call,
+                urgency,
                 ..Message::new(to.ssi, to.place.channel, sdu)
             };
             cx.request(to.place.cell, Request::Send(message));

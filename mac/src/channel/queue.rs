@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use clearway_air::sap::{Address, Delivery, Message, Outcome, Transmission, Urgency, Withdrawal};
+use clearway_air::sap::{Address, Allocation, Delivery, Message, Outcome, Transmission, Urgency, Withdrawal};
 use clearway_air::{Channel, LogicalChannel, Sdu, SlotTime};
 
 use super::grants::Need;
@@ -284,7 +284,10 @@ impl Queue {
             Withdrawal::Repeats(call) => {
                 let stale =
                     matches!(rank, Rank::Repeat | Rank::Background | Rank::First(Urgency::AfterSpeech));
-                message.call == Some(call) && stale
+                // A reminder of a call says who talks, which is no longer so.
+                let is_reminder = message.delivery == Delivery::Unacknowledged { repeats: 0 }
+                    && matches!(message.allocation, Some(Allocation::Traffic { .. }));
+                message.call == Some(call) && (stale || is_reminder)
             }
             Withdrawal::RepeatsTo(call, ssi) => {
                 message.call == Some(call) && *rank == Rank::Repeat && message.to.ssi() == ssi

@@ -5,6 +5,7 @@ use clearway_air::{CellId, Channel, SlotTime};
 
 use super::Call;
 use crate::cc::bearers::{Announcement, Bearer, Search};
+use crate::cc::floor::FloorState;
 use crate::cc::party::air::How;
 use crate::cc::user::User;
 use crate::context::Cx;
@@ -14,6 +15,12 @@ const FRAME_17: u64 = 16 * SlotTime::FRAME;
 
 /// From a registration until the handset is open for calls.
 const AFTER_REGISTRATION: u64 = 4 * SlotTime::FRAME;
+
+/// From the end of an over until its last words and D-TX CEASED have gone out.
+const LAST_WORDS: u64 = 4 * SlotTime::FRAME;
+
+/// How long a reminder may wait on a busy control channel.
+const REMINDER_QUEUED: u64 = 5 * SlotTime::FRAME;
 
 /// The start of the next frame 17 that is not too near for a reminder.
 fn next_reminder(now: SlotTime) -> SlotTime {
@@ -56,10 +63,7 @@ impl Call {
                 Some(Announcement { priority: known, next: Some((_, search)), .. }) if known == priority => {
                     search
                 }
-                earlier => {
-                    if earlier.is_some() {
-                        self.air().priority_has_risen(cx, &bearer);
-                    }
+                _ => {
                     self.air().announce(cx, &bearer, Channel::MCCH, How::REPEATED);
                     first
                 }
@@ -69,12 +73,34 @@ impl Call {
                 Search::Take | Search::Remind => (next_reminder(cx.now), Search::Remind),
             };
             let next = priority.is_preemptive().then_some(next);
-            self.bearers.announce(index, Announcement { at: cx.now, priority, next });
+            let on_channel = bearer.announced.map_or(priority, |earlier| earlier.on_channel);
+            let is_reminder = search == Search::Remind;
+            self.bearers
+                .announce(index, Announcement { at: cx.now, priority, on_channel, is_reminder, next });
             if priority.is_preemptive() {
                 searches.push((bearer.place.cell, search));
             }
         }
+        self.tell_listeners_of_priority(cx);
         searches
+    }
+
+    /// Whether the listeners on `bearer` are to be told now that the priority has risen. The D-SETUP
+    /// also says who talks, so it waits while that changes, or it would be overtaken (C18).
+    pub(super) fn is_priority_due(&self, cx: &Cx, bearer: &Bearer) -> bool {
+        let is_settled = self.floor.talker().is_some()
+            || (self.floor.state() == FloorState::Idle && cx.now.since(self.floor.since()) >= LAST_WORDS);
+        is_settled && bearer.announced.is_some_and(|last| last.on_channel < last.priority)
+    }
+
+    fn tell_listeners_of_priority(&mut self, cx: &mut Cx) {
+        for index in 0..self.bearers.held().len() {
+            let bearer = self.bearers.held()[index];
+            if let Some(last) = bearer.announced.filter(|_| self.is_priority_due(cx, &bearer)) {
+                self.air().priority_has_risen(cx, &bearer);
+                self.bearers.announce(index, Announcement { on_channel: last.priority, ..last });
+            }
+        }
     }
 
     /// Late entry for an ordinary call: repeats the D-SETUPs that are older than `age` slots. Not in
@@ -94,6 +120,18 @@ impl Call {
             if cx.now.since(last.at) >= crowding && !self.must_hold_back(&bearer) {
                 self.air().announce(cx, &bearer, Channel::MCCH, How::ONCE.with_urgency(Urgency::Background));
                 self.bearers.announce(index, Announcement { at: cx.now, ..last });
+            }
+        }
+    }
+
+    /// A change of the floor takes back the reminders that are still queued, so they are made again.
+    pub(super) fn renew_reminders(&mut self, cx: &Cx) {
+        for index in 0..self.bearers.held().len() {
+            if let Some(last) = self.bearers.held()[index].announced
+                && last.is_reminder
+                && cx.now.since(last.at) < REMINDER_QUEUED
+            {
+                self.bearers.announce(index, Announcement { next: Some((cx.now, Search::Remind)), ..last });
             }
         }
     }

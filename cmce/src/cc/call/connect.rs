@@ -43,7 +43,11 @@ impl Call {
         }
         self.bearers.can_open(cx.channels)
             || self.handsets().iter().any(|ms| self.can_enter(ms))
-            || self.bearers.held().iter().any(|bearer| self.is_announcement_due(cx, bearer))
+            || self
+                .bearers
+                .held()
+                .iter()
+                .any(|bearer| self.is_announcement_due(cx, bearer) || self.is_priority_due(cx, bearer))
     }
 
     /// Leaves `Admitting` if the call has its channels, and their former users have been released.

@@ -100,14 +100,31 @@ impl Call {
         self.follow_floor_after_rejoining(cx, homes_talker);
     }
 
-    /// Our own talker goes on until it ceases or the home has granted it too. Only then does the
-    /// home's floor become ours.
+    /// Our floor may have fallen silent, and so become the home's, before the home's call was active.
+    /// The home has then never heard of those who were to talk next.
+    pub(super) fn repeat_urgent_demands(&self, cx: &mut Cx) {
+        let Some(home) = self.networks().controller().filter(|_| self.floor.state() == FloorState::Idle)
+        else {
+            return;
+        };
+        for talker in self.floor.queued().filter(|talker| talker.rank.is_preemptive()) {
+            self.networks().tell(cx, home, Flow::Demand { talker, may_queue: true });
+        }
+    }
+
+    /// Our own talker goes on until it ceases, the home has granted it too, or the home's talker
+    /// outranks it. Only then does the home's floor become ours.
     pub(super) fn follow_floor_after_rejoining(&mut self, cx: &mut Cx, homes_talker: Option<Talker>) {
         let is_idle = self.floor.state() == FloorState::Idle;
         let agree = homes_talker.is_some_and(|talker| self.floor.is_held_by(talker.user));
         self.parties.networks.rejoining(homes_talker, is_idle || agree);
         if is_idle && homes_talker.is_some() {
             self.show_floor(cx, homes_talker, Ending::Ceased);
+        } else if homes_talker
+            .zip(self.floor.talker())
+            .is_some_and(|(homes, ours)| !agree && homes.preempts(ours))
+        {
+            self.show_floor(cx, None, Ending::Interrupted);
         }
     }
 }

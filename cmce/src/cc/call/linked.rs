@@ -6,7 +6,7 @@ use super::Call;
 use super::clear::Reach;
 use super::connect::Tell;
 use super::state::{CallEvent, CallState};
-use crate::cc::floor::WhenBusy;
+use crate::cc::floor::{FloorState, WhenBusy};
 use crate::cc::ownership::Ownership;
 use crate::cc::party::network::{Networks, bind};
 use crate::cc::release::Release;
@@ -175,7 +175,12 @@ impl Call {
                 self.confirm_area(cx);
                 self.begin_poll(cx);
             }
-            Stage::Active { answers } => self.activate(cx, talker, answers),
+            Stage::Active { answers } => {
+                if talker.is_none() && self.phase() == Phase::Active {
+                    self.repeat_urgent_demands(cx);
+                }
+                self.activate(cx, talker, answers);
+            }
             Stage::Prepare | Stage::Poll => {}
         }
     }
@@ -307,6 +312,10 @@ impl Call {
         // Its users cannot be told from those of other networks: they fall silent and time out.
         if self.networks().is_empty() {
             self.drop_remote_talkers(cx);
+            // Nobody is left to report that the last talker has stopped.
+            if matches!(self.floor.state(), FloorState::Clearing { uplink: None, .. }) {
+                self.quiet(cx, None);
+            }
         }
     }
 }

@@ -142,7 +142,12 @@ impl Call {
         let event = talker.map_or(FloorEvent::Take { uplink, ending }, FloorEvent::Give);
         self.floor.handle(event, self.timing(cx));
         cx.emit(Event::Floor { call: self.id, talker: talker.map(|talker| talker.user) });
-        self.air().withdraw(cx, Withdrawal::Repeats(self.id));
+        // The controlling network confirms an end that we have announced already, and must still be heard.
+        let is_confirmation = talker.is_none() && old.is_none() && ending != Ending::Ceased;
+        if !is_confirmation {
+            self.air().withdraw(cx, Withdrawal::Repeats(self.id));
+            self.renew_reminders(cx);
+        }
         self.program(cx);
         match (talker, old) {
             (Some(Talker { user, rank, .. }), _) => {

@@ -7,6 +7,7 @@ use super::busy::may_take;
 use crate::cc::call::Call;
 use crate::cc::party::ms::{Entry, Ms};
 use crate::cc::release::{Release, refuse_restoration};
+use crate::cc::timers::ON_ITS_WAY;
 use crate::cc::user::User;
 use crate::context::Cx;
 use crate::events::{Event, Phase};
@@ -23,6 +24,21 @@ pub(super) struct Restoration {
     user: User,
     pdu: UCallRestore,
     until: SlotTime,
+}
+
+/// Whether "invalid call identifier" comes from a group's pre-emptive caller that is being connected, or
+/// has just begun to talk. It then answers a PDU from before the set-up (14.5.6.5.2), and must not undo that.
+fn is_stale_rejection(cx: &Cx, call: &Call, user: User, pdu: &CmceUplink) -> bool {
+    let is_rejection = matches!(pdu, CmceUplink::Disconnect(pdu) if pdu.cause == Cause::INVALID_CALL_ID);
+    let is_new = |ms: &Ms| {
+        let pending = ms.awaited().or(ms.unconfirmed());
+        pending.is_some_and(|invitation| invitation.entry == Entry::Connect)
+            || (call.floor().is_held_by(user.tsi) && !cx.has_passed(ON_ITS_WAY, call.floor().since()))
+    };
+    is_rejection
+        && call.group().is_some()
+        && call.terms().priority.is_preemptive()
+        && call.handsets().get(user.tsi).is_some_and(is_new)
 }
 
 impl Switch {
@@ -76,6 +92,9 @@ impl Switch {
             return None;
         };
         let id = call.id();
+        if is_stale_rejection(cx, call, user, pdu) {
+            return Some(id);
+        }
         let is_answer =
             matches!(pdu, CmceUplink::Connect(_)) && call.terms().called == user.tsi && !call.is_up();
         let preemptor = self.preemptor(cx, user, call).filter(|_| matches!(pdu, CmceUplink::Disconnect(_)));
@@ -95,7 +114,28 @@ impl Switch {
         } else {
             self.calls.update(id, |call| call.handle_pdu(cx, user, pdu));
         }
+        if let CmceUplink::Disconnect(disconnect) = pdu
+            && disconnect.cause != Cause::INVALID_CALL_ID
+        {
+            let release = preemptor.map_or(Release::because(disconnect.cause), Release::preempted);
+            self.release_in_other_calls(cx, user, id, named, release);
+        }
         Some(id)
+    }
+
+    /// A handset that is disconnecting call `id` follows any D-SETUP, which may come before its
+    /// D-RELEASE. So that is sent on the channels of its groups' calls too (C27). If it has `named`
+    /// the dummy, it may have learnt the identifier since, or not.
+    fn release_in_other_calls(&self, cx: &mut Cx, user: User, id: CallId, named: CallId, release: Release) {
+        let cell = user.place.cell;
+        for other in self.engagements(cx.roster, user.tsi, user.ssi, cell) {
+            let Some(bearer) = other.bearers().in_cell(cell).filter(|_| other.id() != id) else { continue };
+            let there = User { place: bearer.place, ..user };
+            release.send_aside(cx, there, id);
+            if named != id {
+                release.send_aside(cx, there, named);
+            }
+        }
     }
 
     /// U-CALL RESTORE.
