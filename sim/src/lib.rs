@@ -9,7 +9,8 @@
 //! [`Scenario::load`] reads a file. A [`Simulation`] steps the base station, the air and the handsets
 //! on one thread, a slot at a time and repeatably from a seed. A [`Player`] alone plays the handsets
 //! to any other base station through an [`channel::Air`]. Both give [`Event`]s as the handsets saw
-//! them, and at the end a [`Verdict`]. [`sweep()`] repeats a scenario over seeds and frames.
+//! them, and at the end a [`Verdict`]. [`sweep()`] repeats a scenario over seeds and frames, and
+//! [`gestures`] makes scenarios up.
 //!
 //! The handsets are examiners: they follow the standard's rules for the mobile, know the base station
 //! only by what it transmits, and report each rule that it breaks. Do not relax one to make a scenario pass.
@@ -17,6 +18,7 @@
 mod action;
 pub mod channel;
 mod event;
+pub mod gestures;
 mod handset;
 mod load;
 pub mod measure;

@@ -87,7 +87,7 @@ impl Verdict {
 #[derive(Debug)]
 pub struct Player {
     pub(crate) scenario: Scenario,
-    handsets: Vec<Handset>,
+    pub(crate) handsets: Vec<Handset>,
     generator: Generator,
     /// Slots from the start to the next one to be played.
     elapsed: u64,

@@ -2,10 +2,11 @@
 
 use std::collections::VecDeque;
 
-use clearway_air::{DownlinkSlot, SlotTime, UplinkSlot};
-use clearway_bsc::{Controller, Station};
+use clearway_air::{DownlinkSlot, SlotTime, Ssi, UplinkSlot};
+use clearway_bsc::{Controller, Snapshot, Station};
 use clearway_mac::pdu::AccessAssign;
 
+use crate::handset::Situation;
 use crate::medium::{Blocks, Medium, RadioSetting, Samples};
 use crate::player::{Player, Verdict};
 use crate::scenario::{AirKind, Deed, NetworkAction, Scenario};
@@ -88,6 +89,20 @@ impl Simulation {
     /// The slot that the base stations build next.
     pub fn now(&self) -> SlotTime {
         self.now
+    }
+
+    /// What each network's controller knows.
+    pub(crate) fn snapshots(&self) -> Vec<Snapshot> {
+        self.networks.iter().map(|network| network.station.controller().snapshot()).collect()
+    }
+
+    pub(crate) fn is_link_cut(&self) -> bool {
+        self.networks.iter().any(|network| !network.linked)
+    }
+
+    /// `issi` is one of the scenario's handsets.
+    pub(crate) fn situation(&self, issi: Ssi) -> Situation {
+        self.player.handsets[self.player.scenario.by_issi[&issi]].situation(self.now)
     }
 
     /// How the first cell's radio is set, if the air is made of samples.

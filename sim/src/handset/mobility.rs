@@ -42,7 +42,7 @@ pub(super) struct Registration {
     /// The registered area; empty if it is not registered.
     area: Vec<Place>,
     /// The network that last accepted it.
-    network: Option<Mni>,
+    pub network: Option<Mni>,
     temporary: bool,
     wanted: Option<UpdateType>,
     pending: Option<Pending>,

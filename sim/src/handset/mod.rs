@@ -14,6 +14,7 @@ mod options;
 mod reselection;
 mod services;
 mod short_data;
+mod situation;
 mod voice;
 
 use std::sync::Arc;
@@ -36,6 +37,7 @@ use self::layer2::{Arrival, Layer2, Notice, Outgoing, Purpose, Report, Stealing,
 pub(crate) use self::options::Options;
 use self::options::Stopping;
 pub(crate) use self::short_data::compose;
+pub(crate) use self::situation::{Played, Situation};
 use crate::action::{Action, Who};
 use crate::event::Seen;
 

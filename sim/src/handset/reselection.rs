@@ -170,10 +170,15 @@ impl Handset {
         self.break_calls();
         self.lost_serving_cell = false;
         self.layer2.search(to);
+        self.layer2.groups.clear();
         self.take_reports();
     }
 
     pub(super) fn camped(&mut self) {
+        // Its groups' addresses are those of the network that it is registered in (16.8.7).
+        if self.mm.network == Some(self.network()) {
+            self.sync_addresses();
+        }
         let must = std::mem::take(&mut self.mle.must_register);
         self.register_if_needed(must);
     }

@@ -3,6 +3,7 @@
 use clearway_air::{SlotTime, Ssi, Traffic, TrafficKind};
 
 use super::Handset;
+use super::situation::Played;
 use crate::event::{Seen, rounded};
 use crate::speech::{self, Frame};
 
@@ -24,6 +25,7 @@ pub(super) struct Voice {
     /// Frames in the current over.
     spoken: u32,
     run: Option<Run>,
+    pub last_played: Option<Played>,
 }
 
 impl Voice {
@@ -49,6 +51,8 @@ impl Handset {
                 }
                 continue;
             };
+            let at = SlotTime(self.journal.now.since(self.journal.origin)).seconds();
+            self.voice.last_played = Some(Played { at, frame: Frame { from, to, counter }, peer });
             // The second pair is an echo.
             let belongs = if is_group { to == peer } else { [(peer, me), (me, peer)].contains(&(from, to)) };
             if !belongs {

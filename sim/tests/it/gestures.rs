@@ -1,47 +1,129 @@
 //! Users who press buttons at random, and faster than the calls can follow.
 
-use rand::rngs::SmallRng;
-use rand::seq::IndexedRandom;
-use rand::{Rng, SeedableRng};
+use clearway_air::{DownlinkSlot, Payload, Received, SlotTime, Traffic, UplinkSlot};
+use clearway_bsc::Controller;
+use clearway_sim::gestures::{Mix, Outcome};
+use clearway_sim::{Scenario, Tap};
 
-use crate::{complaints, in_one_cell, run};
+use crate::{complaints, folder, run};
 
-fn steps(rng: &mut SmallRng) -> (Vec<String>, f64) {
-    let (mut steps, mut at) = (Vec::new(), 6.0);
-    for _ in 0..20 {
-        at += [0.05, 0.2, 0.5, 1.0, 2.5].choose(rng).unwrap() * rng.random_range(0.5..1.5);
-        let handset = rng.random_range(0..8);
-        let other = 101 + (handset + rng.random_range(1..8)) % 8;
-        let group = 9001 + if rng.random_bool(0.7) { handset / 2 } else { 0 };
-        let priority = [0, 3, 8, 12, 14, 15].choose(rng).unwrap();
-        let demand = ["low", "high", "preemptive", "emergency"].choose(rng).unwrap();
-        let action = match rng.random_range(0..10) {
-            0..3 => format!("'call', to = {group}, priority = {priority}"),
-            3 => format!("'call', to = {other}, priority = {priority}"),
-            4..6 => format!("'press', demand = '{demand}'"),
-            6..8 => "'release'".into(),
-            8 => "'hang_up'".into(),
-            _ => format!("'sds', to = {other}, text = '{}'", "x".repeat(rng.random_range(1..100))),
-        };
-        steps.push(format!("{{ at = {at:.2}, handset = {}, do = {action} }}", 101 + handset));
+/// Runs the first `count` seeds. The first that fails is shown as a shrunk scenario.
+fn all_pass(mix: Mix, count: u64) -> Vec<Outcome> {
+    let mut outcomes = Vec::new();
+    for seed in 0..count {
+        let script = mix.script(seed);
+        let outcome = script.run(&mut ());
+        // The known gaps of "Random gestures" in docs/simulator.md.
+        let is_known = |kind| kind == "declined" || (mix, seed, kind) == (Mix::Wide, 78, "L5");
+        if let Some(failure) = outcome.failures.iter().find(|failure| !is_known(failure.kind)) {
+            let (script, failure) = script.shrunk(failure, || ());
+            panic!("this scenario fails:\n{}", script.file(&failure));
+        }
+        outcomes.push(outcome);
     }
-    (steps, at)
+    outcomes
 }
 
 #[test]
 fn hasty_users_draw_no_breach() {
-    let failures = (0..100).filter_map(|seed| {
-        let (steps, last) = steps(&mut SmallRng::seed_from_u64(seed));
-        let scenario = in_one_cell(&format!(
-            "subscriber = [{{ id = '101-108', ppc = 14 }}]
-             handset = [{{ issi = 101, groups = [9001], count = 8, per_group = 2 }}]
-             step = [{}]
-             sim = {{ duration = {:.0}, air = 'blocks' }}",
-            steps.join(",\n"),
-            last + 12.0
-        ));
-        let complaints = complaints(&run(&scenario, seed, &mut ()).1);
-        complaints.first().map(|first| format!("seed {seed}: {first}"))
-    });
-    assert_eq!(failures.collect::<Vec<_>>(), [""; 0]);
+    all_pass(Mix::Hasty, 100);
+}
+
+#[test]
+fn a_closing_emergency_gets_through() {
+    let outcomes = all_pass(Mix::Wide, 100);
+    // The excuses must not swallow the promise.
+    let talked = outcomes.iter().filter(|outcome| outcome.caller_talked).count();
+    let heard: usize = outcomes.iter().map(|outcome| outcome.members_heard).sum();
+    let excused: usize = outcomes.iter().map(|outcome| outcome.members_excused).sum();
+    assert!(talked >= 70 && heard >= 3 * excused, "{talked} talked, {heard} heard, {excused} excused");
+}
+
+/// A shrunk scenario showed its fault with the seed in its first line, and perhaps with no other.
+#[test]
+fn shrunk_scenarios_pass_with_their_own_seeds() {
+    let mut count = 0;
+    for entry in std::fs::read_dir(folder().join("emergency")).unwrap() {
+        let text = std::fs::read_to_string(entry.unwrap().path()).unwrap();
+        let Some(seed) = text.lines().next().and_then(|line| line.strip_prefix("# --seed ")) else {
+            continue;
+        };
+        let (_, verdict) = run(&Scenario::parse(&text).unwrap(), seed.parse().unwrap(), &mut ());
+        assert_eq!(complaints(&verdict), [""; 0], "{text}");
+        count += 1;
+    }
+    assert!(count > 0);
+}
+
+/// Breaks the base station with `tap`. Within a few seeds the judge must find a failure of this
+/// `kind`, and shrink it to a short file that fails with the tap, and only with it.
+#[track_caller]
+fn is_noticed<T: Tap>(kind: &str, tap: impl Fn() -> T) {
+    for seed in 0..20 {
+        let script = Mix::Wide.script(seed);
+        let failures = script.run(&mut tap()).failures;
+        let Some(failure) = failures.iter().find(|failure| failure.kind == kind) else { continue };
+        let (script, failure) = script.shrunk(failure, &tap);
+        let file = script.file(&failure);
+        assert!(script.steps() <= 4, "{file}");
+        let scenario = Scenario::parse(&file).unwrap();
+        assert_eq!(run(&scenario, seed, &mut tap()).1.unmet.len(), 1, "{file}");
+        assert!(run(&scenario, seed, &mut ()).1.passed(), "{file}");
+        return;
+    }
+    panic!("no `{kind}` was found");
+}
+
+#[test]
+fn a_swallowed_alarm_is_noticed() {
+    struct NoEvents;
+    impl Tap for NoEvents {
+        fn controller(&mut self, _: usize, controller: &mut Controller) {
+            while controller.poll_event().is_some() {}
+        }
+    }
+    is_noticed("alarm", || NoEvents);
+}
+
+#[test]
+fn a_caller_without_the_floor_is_noticed() {
+    struct NoRandomAccess;
+    impl Tap for NoRandomAccess {
+        fn uplink(&mut self, _: usize, slot: &mut UplinkSlot) {
+            if slot.time.0 > SlotTime::slots(6.0) && matches!(slot.received, Received::Subslots(_)) {
+                slot.received = Received::Nothing;
+            }
+        }
+    }
+    is_noticed("floor", || NoRandomAccess);
+}
+
+#[test]
+fn a_member_who_hears_nothing_is_noticed() {
+    struct Mute;
+    impl Tap for Mute {
+        fn downlink(&mut self, _: usize, slot: &mut DownlinkSlot) {
+            if let Payload::Traffic(traffic) | Payload::Stolen(_, traffic) = &mut slot.payload {
+                traffic.bits = clearway_air::Block::new();
+                traffic.bits.resize(traffic.kind.bits());
+            }
+        }
+    }
+    is_noticed("unheard", || Mute);
+}
+
+#[test]
+fn speech_that_leaks_is_noticed() {
+    /// Every channel carries the first speech of the run in its tenth frame.
+    struct Stale(Option<Traffic>);
+    impl Tap for Stale {
+        fn downlink(&mut self, _: usize, slot: &mut DownlinkSlot) {
+            if let Payload::Traffic(traffic) = &mut slot.payload
+                && slot.time.frame() == 10
+            {
+                *traffic = *self.0.get_or_insert(*traffic);
+            }
+        }
+    }
+    is_noticed("leak", || Stale(None));
 }

@@ -146,6 +146,10 @@ impl Handset {
             self.respond(&CmceUplink::from(disconnect), Purpose::Other, 6);
             return Verdict::Reject;
         }
+        // A handset that accepts a colliding call gives its own set-up up first (14.5.2.1.3).
+        if let Some(own) = self.calls.in_state(|state| state == State::Calling { answered: false }) {
+            self.step_aside(own, "took another call");
+        }
         let mut call = self.call_from(setup, State::Ringing, caller);
         call.duplex &= !self.codeplug.options.simplex_only;
         call.hook |= answering == Answering::Manual;

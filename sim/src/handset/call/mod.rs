@@ -16,6 +16,7 @@ use clearway_cmce::pdu::{
 
 use super::Handset;
 use super::layer2::{Arrival, EMERGENCY, Notice, Purpose, Report, Stealing, UserPlane, Verdict};
+use super::situation::OwnCall;
 use super::voice::Audience;
 use crate::action::Dial;
 use crate::event::Seen;
@@ -168,6 +169,34 @@ impl Calls {
             None if self.is_empty() => "idle",
             None => "calling",
         }
+    }
+
+    pub fn is_dialling(&self) -> bool {
+        self.dial.is_some() || self.in_state(|state| matches!(state, State::Calling { .. })).is_some()
+    }
+
+    pub fn dials_emergency(&self) -> bool {
+        self.dial.as_ref().is_some_and(|dial| dial.priority == Priority::EMERGENCY)
+    }
+
+    pub fn declined_group(&self) -> Option<Tsi> {
+        self.declined.map(|(_, group)| group)
+    }
+
+    pub fn own_view(&self) -> Vec<OwnCall> {
+        let view = |call: &Call| OwnCall {
+            id: call.id,
+            peer: call.peer,
+            priority: call.priority,
+            may_press: call.is_group()
+                && call.state == State::Active
+                && call.may_request
+                && call.leaving.is_none()
+                && call.floor != Floor::Talking,
+            holds_ptt: call.ptt.is_some(),
+            talks: call.floor == Floor::Talking,
+        };
+        self.list.iter().map(view).collect()
     }
 
     fn on_channel(&self) -> Option<&Call> {

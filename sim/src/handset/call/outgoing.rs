@@ -3,7 +3,7 @@
 use clearway_air::{CallId, Priority};
 use clearway_cmce::pdu::{BasicService, CmceDownlink, CmceUplink, DConnect, Demand, Grant, Party, USetup};
 
-use super::{Call, State, T303};
+use super::{Call, Floor, State, T303};
 use crate::action::Dial;
 use crate::event::Seen;
 use crate::handset::layer2::{Purpose, Stealing, Verdict};
@@ -22,8 +22,18 @@ impl Handset {
             // The U-SETUP waits for the end of the old call, which must not wait for a text (14.5.6.2.1).
             self.layer2.set_short_data_aside(self.journal.now);
         }
+        let asks_again =
+            (dial.priority == Priority::EMERGENCY && !dial.silent).then(|| dial.to.tsi(self.home()));
         for at in (0..self.calls.list.len()).rev() {
+            let call = &self.calls.list[at];
+            let (id, only_waits) = (call.call_id(), !matches!(call.floor, Floor::Talking | Floor::Ceasing));
+            let is_superseded = only_waits && asks_again == Some(call.peer);
             self.step_aside(at, "made another call");
+            if is_superseded {
+                // The U-SETUP would overtake the old request's withdrawal, which would then withdraw
+                // a request that the user still makes (14.5.2.2.1 a, 14.5.6.2.1).
+                self.cancel(Purpose::Ceased(id));
+            }
         }
         let free = self.calls.list.is_empty() && self.is_open();
         let Some(dial) = self.calls.dial.take_if(|_| free) else { return };
