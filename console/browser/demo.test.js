@@ -101,5 +101,7 @@ test("handsets, the spectrum and the areas are shown", async () => {
     body: JSON.stringify({ do: "call", to: 9001 }),
   });
   await page.locator("#constellation .symbol").nth(50).waitFor({ state: "attached" });
+  // The spectrum is measured on request, so the first picture may have an earlier burst and no trace.
+  await page.locator('#spectrum .trace:not([points=""])').waitFor({ state: "attached" });
   assert.ok((await page.getAttribute("#spectrum .trace", "points")).split(" ").length > 100);
 });
