@@ -167,11 +167,12 @@ impl Call {
     pub fn remind(&self, cx: &mut Cx, cell: CellId, channels: &[Channel]) {
         let Some(bearer) = self.bearers.in_cell(cell) else { return };
         let frame_18 = SlotTime(cx.now.0 - cx.now.0 % SlotTime::MULTIFRAME + FRAME_17 + SlotTime::FRAME);
+        let is_recall = self.recall(cx, cell, channels);
         for &channel in channels {
             let slot = frame_18 + u64::from(channel.slot - 1);
             let has_room = !slot.has_bsch() && !slot.has_bnch();
             let can_wait = channel != Channel::MCCH && has_room && slot.since(cx.now) < 2 * SlotTime::FRAME;
-            let urgency = if can_wait { Urgency::Normal } else { Urgency::Call };
+            let urgency = if can_wait && !is_recall { Urgency::Normal } else { Urgency::Call };
             self.air().announce(cx, bearer, channel, How::ONCE.with_urgency(urgency));
         }
     }

@@ -21,6 +21,7 @@ impl Call {
     pub fn join(&mut self, cx: &mut Cx, user: User, asked: &Terms, area: u8) {
         let talker = Talker::setting_up(user.tsi, asked.priority, asked.service.encrypted);
         let demand = asked.caller_first.then_some(talker);
+        self.hold_recall(cx, user.place.cell);
         self.invite(cx, user, Invitation { demand, area, ..Invitation::new(Entry::Connect) });
         self.sync_bearers(cx);
     }

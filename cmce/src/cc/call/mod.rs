@@ -10,7 +10,7 @@
 //! | `connect` | starting the call, and sending handsets to their channels |
 //! | `announce` | offering a group call to its members, for as long as it lasts |
 //! | `talk` | the floor |
-//! | `takeover` | what a pre-emptive request does to a running call |
+//! | `takeover`, `recall` | what a pre-emptive request does to a running call, and to those who had left it |
 //! | `uplink` | what a handset in the call may send, and restoration |
 //! | `linked`, `fallback` | the other networks' flows, and going on without them |
 //! | `clear` | releasing a call, a cell or one user |
@@ -26,6 +26,7 @@ mod history;
 mod individual;
 mod linked;
 mod poll;
+mod recall;
 mod state;
 mod supervise;
 mod takeover;
@@ -88,6 +89,8 @@ pub(super) struct Call {
     bearers: Bearers,
     floor: Floor,
     ownership: Ownership,
+    /// Until when the members who had hung up before a takeover are called back.
+    recall_until: Option<SlotTime>,
     for_caller: Extras,
     /// The call that the called user will be taken from when this one starts (rule V8).
     displaces: Option<CallId>,
@@ -133,6 +136,7 @@ impl Call {
             floor: Floor::new(id, timing),
             for_caller: Extras::default(),
             displaces: None,
+            recall_until: None,
             reassured: cx.now,
             history: History::new(requested_at),
         };

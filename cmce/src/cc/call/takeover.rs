@@ -89,6 +89,7 @@ impl Call {
         self.terms.important.clear();
         self.for_caller = Extras { has_taken_over: true, ..Extras::default() };
         self.raise(cx, asked.priority);
+        self.begin_recall(cx);
         if let Some(endpoint) = self.parties.endpoint.take_if(|endpoint| endpoint.side() == Side::Caller) {
             endpoint.tell(cx, self.id, Notice::Released);
         }
