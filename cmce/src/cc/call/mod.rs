@@ -37,6 +37,7 @@ use clearway_air::{CallId, CellId, Channel, Crv, Mni, Priority, SlotTime, Ssi, T
 
 pub(super) use self::clear::Reach;
 use self::history::History;
+use self::recall::Recall;
 use self::state::CallMachine;
 pub(super) use self::state::Paging;
 use super::bearers::Bearers;
@@ -89,8 +90,7 @@ pub(super) struct Call {
     bearers: Bearers,
     floor: Floor,
     ownership: Ownership,
-    /// Until when the members who had hung up before a takeover are called back.
-    recall_until: Option<SlotTime>,
+    recall: Option<Recall>,
     for_caller: Extras,
     /// The call that the called user will be taken from when this one starts (rule V8).
     displaces: Option<CallId>,
@@ -136,7 +136,7 @@ impl Call {
             floor: Floor::new(id, timing),
             for_caller: Extras::default(),
             displaces: None,
-            recall_until: None,
+            recall: None,
             reassured: cx.now,
             history: History::new(requested_at),
         };

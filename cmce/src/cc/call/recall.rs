@@ -5,12 +5,13 @@
 //! would show them: a D-RELEASE, and then the D-SETUP of the next reminder.
 
 use clearway_air::sap::{Message, Request, Urgency, Withdrawal};
-use clearway_air::{CallId, CellId, Channel, Layer3, SlotTime};
+use clearway_air::{CallId, CellId, Channel, Layer3, Priority, SlotTime, Tsi};
 
 use super::Call;
 use crate::cc::release::Release;
 use crate::context::Cx;
 use crate::pdu::{Cause, CmceDownlink};
+use crate::terms::Talker;
 
 /// For three or four reminders, as any may be lost. Whoever hangs up later has heard the new caller.
 const RECALLING: f64 = 4.0;
@@ -21,15 +22,32 @@ const JUST_HEARD: u64 = 3 * SlotTime::FRAME;
 /// Marks the queued D-RELEASEs, so that they can be taken back without the call's other PDUs.
 const MARK: CallId = CallId::DUMMY;
 
+/// The latest time of calling members back.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Recall {
+    /// Whom they are to hear.
+    caller: Tsi,
+    until: SlotTime,
+}
+
 impl Call {
-    pub(super) fn begin_recall(&mut self, cx: &Cx) {
+    /// `caller` has taken the call over.
+    pub(super) fn begin_recall(&mut self, cx: &Cx, caller: Tsi) {
         if self.is_up() {
-            self.recall_until = Some(cx.in_seconds(RECALLING));
+            self.recall = Some(Recall { caller, until: cx.in_seconds(RECALLING) });
+        }
+    }
+
+    /// `talker` gets the floor. Another user's emergency is news to whoever has hung up on the last one.
+    pub(super) fn recall_for(&mut self, cx: &Cx, talker: Talker) {
+        let last = self.recall.map_or(self.terms.caller, |recall| recall.caller);
+        if talker.rank == Priority::EMERGENCY && talker.user != last && self.group.is_some() {
+            self.begin_recall(cx, talker.user);
         }
     }
 
     fn is_recalling(&self, cx: &Cx) -> bool {
-        self.recall_until.is_some_and(|until| cx.now < until)
+        self.recall.is_some_and(|recall| cx.now < recall.until)
     }
 
     /// Whether a caller or the talker may be off the call's channels, where the D-RELEASE would expel it.
@@ -54,8 +72,11 @@ impl Call {
             return false;
         };
         for &channel in channels {
-            let message =
-                Message { urgency: Urgency::Preemptive, call: Some(MARK), ..Message::new(members, channel, sdu) };
+            let message = Message {
+                urgency: Urgency::Preemptive,
+                call: Some(MARK),
+                ..Message::new(members, channel, sdu)
+            };
             cx.request(cell, Request::Send(message));
         }
         true
@@ -63,7 +84,7 @@ impl Call {
 
     /// The answer to a new caller in `cell` could overtake a queued D-RELEASE, which would then expel it.
     pub(super) fn hold_recall(&self, cx: &mut Cx, cell: CellId) {
-        if self.recall_until.is_some() {
+        if self.recall.is_some() {
             cx.request(cell, Request::Withdraw(Withdrawal::All(MARK)));
         }
     }

@@ -89,7 +89,7 @@ impl Call {
         self.terms.important.clear();
         self.for_caller = Extras { has_taken_over: true, ..Extras::default() };
         self.raise(cx, asked.priority);
-        self.begin_recall(cx);
+        self.begin_recall(cx, asked.caller);
         if let Some(endpoint) = self.parties.endpoint.take_if(|endpoint| endpoint.side() == Side::Caller) {
             endpoint.tell(cx, self.id, Notice::Released);
         }
@@ -138,7 +138,8 @@ impl Call {
         if !self.history.has_alarmed(user) {
             self.alarm_if_emergency(cx, user, Priority::EMERGENCY);
         }
-        if self.terms.priority == Priority::EMERGENCY && self.air().may_request(Some(user)) {
+        let is_open_to_it = self.phase() == Phase::Active && self.air().may_request(Some(user));
+        if self.terms.priority == Priority::EMERGENCY && is_open_to_it {
             return;
         }
         if self.group.is_none() {

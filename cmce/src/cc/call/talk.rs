@@ -33,7 +33,9 @@ impl Call {
             self.parties.handsets.enroll(user, cx.now);
             self.escalate(cx, user.tsi, cx.home());
         }
-        if self.phase() != Phase::Active || self.terms.duplex {
+        // A poll that another network runs ends when that hears of the emergency.
+        let ends_poll = talker.rank == Priority::EMERGENCY && self.phase() == Phase::Polling;
+        if (self.phase() != Phase::Active && !ends_poll) || self.terms.duplex {
             let grant = if self.is_up() && self.terms.duplex { Grant::Granted } else { Grant::NotGranted };
             self.air().answer_demand(cx, user, grant);
         } else if self.bearers.open_for(user).is_some_and(|bearer| bearer.place == user.place) {
@@ -142,6 +144,9 @@ impl Call {
         let event = talker.map_or(FloorEvent::Take { uplink, ending }, FloorEvent::Give);
         self.floor.handle(event, self.timing(cx));
         cx.emit(Event::Floor { call: self.id, talker: talker.map(|talker| talker.user) });
+        if let Some(talker) = talker {
+            self.recall_for(cx, talker);
+        }
         // The controlling network confirms an end that we have announced already, and must still be heard.
         let is_confirmation = talker.is_none() && old.is_none() && ending != Ending::Ceased;
         if !is_confirmation {
