@@ -173,6 +173,9 @@ impl Llc {
                 if let Some(number) = nr {
                     self.acknowledged(from, number);
                 }
+                if ns.is_some() && channel == Channel::MCCH {
+                    self.follow_to_mcch(from);
+                }
                 if let Some(number) = ns {
                     self.owed.retain(|owed| owed.to != from);
                     if self.owed.len() < CAPACITY {
@@ -189,6 +192,22 @@ impl Llc {
             }
             // A bad check sequence gets no acknowledgement (L10).
             _ => {}
+        }
+    }
+
+    /// The ordinary message that holds the link to `handset` has its next try on the control channel,
+    /// where the handset is. On a call's channel each try takes seconds, and all else waits.
+    fn follow_to_mcch(&mut self, handset: Address) {
+        let Some(index) = self.holder(handset) else { return };
+        let Outgoing { message, tries, .. } = &mut self.outgoing[index];
+        if message.urgency < Urgency::Normal || message.channel == Channel::MCCH {
+            return;
+        }
+        if *tries % 2 == 1 {
+            message.delivery = Delivery::Acknowledged { elsewhere: None };
+        } else {
+            message.delivery = Delivery::Acknowledged { elsewhere: Some(message.channel) };
+            message.channel = Channel::MCCH;
         }
     }
 

@@ -1,7 +1,7 @@
 //! The scheduler of a whole cell, which hands everything to the channel concerned.
 
 use clearway_air::sap::{
-    Allocation, Broadcast, Delivery, Indication, Message, Outcome, Request, Transmission, Urgency,
+    Allocation, Broadcast, Delivery, Incoming, Indication, Message, Outcome, Request, Transmission, Urgency,
 };
 use clearway_air::{Channel, DownlinkSlot, SlotTime, UplinkSlot};
 
@@ -141,7 +141,14 @@ impl Mac {
 
     /// The `sdu` of an [`Indication::Received`] still has its LLC header.
     pub fn poll(&mut self) -> Option<Indication> {
-        self.output.pop()
+        let indication = self.output.pop()?;
+        // A handset that is on the control channel must not wait behind a text that was begun elsewhere.
+        if let Indication::Received(Incoming { from, channel: Channel::MCCH, .. }) = indication {
+            for channel in self.channels.iter_mut().skip(1) {
+                channel.make_way(from, self.now, &mut self.output);
+            }
+        }
+        Some(indication)
     }
 
     /// Messages and indications lost to full queues.

@@ -120,7 +120,9 @@ impl Handset {
         self.cancel(Purpose::Demand(id));
         let call = &mut self.calls.list[at];
         (call.requested, call.answer_due) = (false, None);
-        if matches!(call.floor, Floor::Talking | Floor::Ceasing) {
+        // A new demand has overtaken the U-TX CEASED of the last over, which must not follow it (14.5.6.2.1).
+        let has_overtaken = call.ptt.is_some() && self.layer2.link.is_unsent(Purpose::Ceased(id));
+        if call.floor == Floor::Talking || (call.floor == Floor::Ceasing && !has_overtaken) {
             return;
         }
         (call.floor, call.t311) = (Floor::Talking, (!call.duplex).then_some(t311));

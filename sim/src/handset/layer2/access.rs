@@ -56,7 +56,9 @@ impl Layer2 {
                     .aach
                     .is_some_and(|aach| aach.header == 3 || aach.header != 0 && !now.is_control_frame());
                 if lone {
-                    fields[1] = fields[1].map(|_| AccessField::ONGOING);
+                    // The second subslot goes on with the first's frame, under its code (23.5.1.4.2 a, e).
+                    fields[1] =
+                        fields[1].map(|field| AccessField { code: field.code, ..AccessField::ONGOING });
                 }
                 fields
             }
