@@ -28,7 +28,7 @@ pub struct CellParameters {
     pub ms_txpwr_max: u8,
     pub rxlev_access_min: u8,
     pub access_parameter: u8,
-    /// Whether a long uplink message gets all its slots in one grant, when the channel is calm.
+    /// Whether a long uplink message gets all its slots in one grant, on a calm control channel.
     pub whole_grants: bool,
 }
 

@@ -91,7 +91,7 @@ pub struct Network {
     /// How a handset's status is answered.
     #[serde(default)]
     pub status_answer: StatusAnswer,
-    /// Whether a long uplink message gets all its slots in one grant, when the cell is calm.
+    /// Whether a long uplink message gets all its slots in one grant, on a calm control channel.
     #[serde(default = "default_true")]
     pub whole_grants: bool,
 }

@@ -99,12 +99,14 @@ pub(super) struct Floor {
     since: SlotTime,
     /// Highest rank first, then by arrival.
     queue: Vec<Waiting>,
+    /// The last talker, if it was told to stop. It may have missed that.
+    ousted: Option<Tsi>,
 }
 
 impl Floor {
     pub fn new(call: CallId, timing: Timing) -> Self {
         let deadline = timing.after(timing.hang);
-        Self { call, state: FloorState::Idle, deadline, since: timing.now, queue: Vec::new() }
+        Self { call, state: FloorState::Idle, deadline, since: timing.now, queue: Vec::new(), ousted: None }
     }
 
     /// The one function that changes the state. Returns the state that the event has left, if any.
@@ -115,6 +117,9 @@ impl Floor {
         }
         if let Event::Give(talker) = event {
             self.withdraw(talker.user);
+        }
+        if let (Event::Take { ending, .. }, Some(talker)) = (event, self.talker()) {
+            self.ousted = (ending != Ending::Ceased).then_some(talker.user);
         }
         let hang_time_ends = self.since + SlotTime::slots(timing.hang);
         let (next, deadline) = match (self.state, event) {
@@ -157,6 +162,10 @@ impl Floor {
             FloorState::Granted(talker) | FloorState::Talking(talker) => Some(talker),
             FloorState::Idle | FloorState::Clearing { .. } => None,
         }
+    }
+
+    pub fn ousted(&self) -> Option<Tsi> {
+        self.ousted.filter(|&user| !self.is_held_by(user))
     }
 
     pub fn is_held_by(&self, user: Tsi) -> bool {

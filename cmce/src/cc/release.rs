@@ -52,8 +52,11 @@ impl Release {
 
     fn post(self, cx: &mut Cx, to: User, call_id: CallId, facilities: Vec<SsBits>, urgency: Urgency) {
         if let Ok(sdu) = CmceDownlink::from(DRelease { facilities, ..self.pdu(call_id) }).to_sdu() {
+            // A user may hang up in order to call again at once, and a repeat under the dummy identifier
+            // would end that set-up.
+            let may_end_next = call_id == CallId::DUMMY && self.cause == Cause::USER_REQUEST;
             let message = Message {
-                delivery: Delivery::Unacknowledged { repeats: 1 },
+                delivery: Delivery::Unacknowledged { repeats: u8::from(!may_end_next) },
                 urgency,
                 ..Message::new(to.ssi, to.place.channel, sdu)
             };

@@ -107,9 +107,10 @@ impl Packer<'_> {
             Some(_) => None,
         };
         let urgent = message.urgency == Urgency::Preemptive;
-        // Under load, and under speech, a long grant would shut emergencies out.
-        let is_calm =
-            !self.uplink_is_busy && !matches!(self.kept, Kept::LanesFrom(first) if first <= self.time);
+        // Under load a long grant would shut emergencies out, and on a call's channel it would run into
+        // the next over.
+        let is_calm = message.channel == Channel::MCCH
+            && !matches!(self.kept, Kept::LanesFrom(first) if first <= self.time);
         let whole = self.broadcaster.cell.whole_grants && is_calm;
         let limits = Limits { frame_18_only: self.uplink_is_busy, kept: self.kept, urgent, whole };
         let offer = need

@@ -13,8 +13,8 @@ fn all_pass(mix: Mix, count: u64) -> Vec<Outcome> {
     for seed in 0..count {
         let script = mix.script(seed);
         let outcome = script.run(&mut ());
-        // The known gaps of "Random gestures" in docs/simulator.md.
-        let is_known = |kind| kind == "declined" || (mix, seed, kind) == (Mix::Wide, 78, "L5");
+        // A member who hangs up and then fades: see "What can still defeat it" in docs/priority-services.md.
+        let is_known = |kind| (mix, seed, kind) == (Mix::Wide, 75, "declined");
         if let Some(failure) = outcome.failures.iter().find(|failure| !is_known(failure.kind)) {
             let (script, failure) = script.shrunk(failure, || ());
             panic!("this scenario fails:\n{}", script.file(&failure));
@@ -53,6 +53,13 @@ fn shrunk_scenarios_pass_with_their_own_seeds() {
         count += 1;
     }
     assert!(count > 0);
+}
+
+/// This one cannot be swept: with most seeds the flood keeps the U-DISCONNECT from the cell.
+#[test]
+fn the_release_of_an_abandoned_setup_spares_the_next() {
+    let scenario = Scenario::parse(include_str!("redial-in-a-flood.toml")).unwrap();
+    assert_eq!(complaints(&run(&scenario, 793, &mut ()).1), [""; 0]);
 }
 
 /// Breaks the base station with `tap`. Within a few seeds the judge must find a failure of this

@@ -1,6 +1,6 @@
 //! What happens to a call when nothing happens: the deadlines of its three state machines.
 
-use clearway_air::{Priority, SlotTime};
+use clearway_air::{Priority, SlotTime, Tsi};
 
 use super::Call;
 use super::connect::Tell;
@@ -14,6 +14,9 @@ use crate::context::Cx;
 use crate::events::Phase;
 use crate::pdu::{Cause, Grant};
 use crate::terms::Ending;
+
+/// Longer than frame 18 and a lost burst or two.
+const DROWNED_FRAMES: u64 = 6;
 
 /// Slots between the D-SETUPs of late entry.
 const LATE_ENTRY: u64 = 2 * SlotTime::MULTIFRAME;
@@ -79,12 +82,18 @@ impl Call {
                 Some(Overdue::FloorAnswer) if !self.networks().controls() => {
                     self.answer(cx, tsi, Grant::NotGranted)
                 }
-                Some(Overdue::FirstBurst) if self.terms.duplex || self.floor.is_held_by(tsi) => {
+                Some(Overdue::FirstBurst) if self.terms.duplex || self.should_have_talked(cx, tsi) => {
                     self.parties.handsets.handle(tsi, MsEvent::Resend, self.timing(cx));
                 }
                 _ => {}
             }
         }
+    }
+
+    /// One that has listened for long and has only just got the floor is not late. A needless D-CONNECT
+    /// would pass for the answer to its next set-up.
+    fn should_have_talked(&self, cx: &Cx, user: Tsi) -> bool {
+        self.floor.is_held_by(user) && cx.has_passed(FIRST_BURST, self.floor.since())
     }
 
     fn tick_floor(&mut self, cx: &mut Cx) {
@@ -99,6 +108,7 @@ impl Call {
         }
         self.interrupt_if_outranked(cx);
         self.grant_again_if_silent(cx);
+        self.interrupt_again_if_silent(cx);
         self.late_entry(cx, LATE_ENTRY);
         let Some(talker) = self.floor.talker().filter(|_| cx.now >= self.floor.deadline()) else { return };
         if let Some(heard) = cx.media.last_heard(self.id, talker.user) {
@@ -127,6 +137,22 @@ impl Call {
         let is_on_channel = |ms: &Ms| ms.awaited().is_none() && ms.unconfirmed().is_none();
         if is_due && self.handsets().get(talker.user).is_some_and(is_on_channel) {
             self.answer(cx, talker.user, Grant::Granted);
+        }
+    }
+
+    /// A talker that was in a fade when it was interrupted comes back to its own usage marker, and
+    /// sends on top of the next. All that shows is that the next is no longer heard.
+    fn interrupt_again_if_silent(&self, cx: &mut Cx) {
+        let (Some(talker), Some(ousted)) = (self.floor.talker(), self.floor.ousted()) else { return };
+        let (Some(talking), Some(old)) = (self.handsets().get(talker.user), self.handsets().get(ousted))
+        else {
+            return;
+        };
+        let heard = cx.media.last_heard(self.id, talker.user).unwrap_or_default().max(self.floor.since());
+        let frames = cx.now.since(heard) / SlotTime::FRAME;
+        let shares_channel = old.awaited().is_none() && old.user().place == talking.user().place;
+        if shares_channel && frames > 0 && frames.is_multiple_of(DROWNED_FRAMES) {
+            self.air().interrupt_again(cx, old.user(), talker.user);
         }
     }
 

@@ -85,7 +85,11 @@ impl Switch {
             match pdu {
                 CmceUplink::Release(_) => {}
                 CmceUplink::Disconnect(disconnect) => {
-                    Release::because(disconnect.cause).send(cx, user, named)
+                    let release = Release::because(disconnect.cause);
+                    release.send(cx, user, named);
+                    if disconnect.cause != Cause::INVALID_CALL_ID {
+                        self.release_in_other_calls(cx, user, named, named, release);
+                    }
                 }
                 _ => Release::because(Cause::INVALID_CALL_ID).send(cx, user, named),
             }
@@ -124,7 +128,7 @@ impl Switch {
     }
 
     /// A handset that is disconnecting call `id` follows any D-SETUP, which may come before its
-    /// D-RELEASE. So that is sent on the channels of its groups' calls too (C27). If it has `named`
+    /// D-RELEASE. So that is sent on the channels of its other calls too (C27). If it has `named`
     /// the dummy, it may have learnt the identifier since, or not.
     fn release_in_other_calls(&self, cx: &mut Cx, user: User, id: CallId, named: CallId, release: Release) {
         let cell = user.place.cell;

@@ -75,6 +75,19 @@ impl Air<'_> {
         }
     }
 
+    /// Stops `old` if it is still sending. It names the `talker`, so that one who listens goes on doing so.
+    pub fn interrupt_again(self, cx: &mut Cx, old: User, talker: Tsi) {
+        let interrupt = DTxInterrupt {
+            call_id: self.id,
+            grant: Grant::ToAnother,
+            may_request: self.may_request(Some(old.tsi)),
+            encryption_control: self.floor.talker().is_some_and(|talker| talker.encrypted),
+            transmitting: Some(Party::naming(talker, cx.home())),
+            ..DTxInterrupt::default()
+        };
+        self.tell(cx, old, interrupt, How::ONCE.with_urgency(IN_ORDER));
+    }
+
     /// D-TX CEASED, once the speech that is queued has been heard.
     pub fn floor_is_free(self, cx: &mut Cx, except: Option<Tsi>) {
         let how = How::REPEATED.with_urgency(Urgency::AfterSpeech);

@@ -55,6 +55,9 @@ impl Air<'_> {
         // A caller that has no identifier yet heeds only the dummy (C3).
         if !ms.is_identified() {
             release.send(cx, to, CallId::DUMMY);
+            if to != to.on_mcch() {
+                release.send(cx, to.on_mcch(), CallId::DUMMY);
+            }
         }
     }
 
