@@ -42,21 +42,30 @@ impl Release {
     }
 
     pub fn send_with(self, cx: &mut Cx, to: User, call_id: CallId, facilities: Vec<SsBits>) {
-        self.post(cx, to, call_id, facilities, Urgency::Call);
+        // A user may hang up in order to call again at once, and a repeat under the dummy identifier
+        // would end that set-up.
+        let may_end_next = call_id == CallId::DUMMY && self.cause == Cause::USER_REQUEST;
+        self.post(cx, to, call_id, facilities, Urgency::Call, u8::from(!may_end_next));
     }
 
-    /// Sends D-RELEASE on another call's channel, where it waits for frame 18 or a pause.
+    /// Sends D-RELEASE on another call's channel, where it waits for frame 18 or a pause. The handset
+    /// may be some frames from arriving there.
     pub fn send_aside(self, cx: &mut Cx, to: User, call_id: CallId) {
-        self.post(cx, to, call_id, Vec::new(), Urgency::Normal);
+        self.post(cx, to, call_id, Vec::new(), Urgency::Normal, 5);
     }
 
-    fn post(self, cx: &mut Cx, to: User, call_id: CallId, facilities: Vec<SsBits>, urgency: Urgency) {
+    fn post(
+        self,
+        cx: &mut Cx,
+        to: User,
+        call_id: CallId,
+        facilities: Vec<SsBits>,
+        urgency: Urgency,
+        repeats: u8,
+    ) {
         if let Ok(sdu) = CmceDownlink::from(DRelease { facilities, ..self.pdu(call_id) }).to_sdu() {
-            // A user may hang up in order to call again at once, and a repeat under the dummy identifier
-            // would end that set-up.
-            let may_end_next = call_id == CallId::DUMMY && self.cause == Cause::USER_REQUEST;
             let message = Message {
-                delivery: Delivery::Unacknowledged { repeats: u8::from(!may_end_next) },
+                delivery: Delivery::Unacknowledged { repeats },
                 urgency,
                 ..Message::new(to.ssi, to.place.channel, sdu)
             };

@@ -290,7 +290,9 @@ impl Queue {
                 message.call == Some(call) && (stale || is_reminder)
             }
             Withdrawal::RepeatsTo(call, ssi) => {
-                message.call == Some(call) && *rank == Rank::Repeat && message.to.ssi() == ssi
+                // One that has yet to send it to the call's channel has been overtaken as well.
+                let is_entry = matches!(message.allocation, Some(Allocation::Traffic { .. }));
+                message.call == Some(call) && (*rank == Rank::Repeat || is_entry) && message.to.ssi() == ssi
             }
             Withdrawal::RepeatsOn(call, channel) => {
                 message.call == Some(call) && *rank == Rank::Repeat && message.channel == channel

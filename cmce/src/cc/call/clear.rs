@@ -112,6 +112,13 @@ impl Call {
         self.sync_bearers(cx);
     }
 
+    /// A caller that is taken for call `by` before its D-CONNECT has left gets none, and must not wait for it.
+    pub fn refuse_if_connecting(&self, cx: &mut Cx, tsi: Tsi, by: CallId) {
+        if let Some(ms) = self.handsets().get(tsi).filter(|ms| ms.is_connecting()) {
+            self.air().release_at(cx, ms, ms.user().on_mcch(), Release::preempted(by));
+        }
+    }
+
     /// Forgets a handset of a group call, which has gone elsewhere, and ends its over.
     pub fn forget(&mut self, cx: &mut Cx, tsi: Tsi) {
         let Some(user) = self.handsets().get(tsi).map(Ms::user) else { return };

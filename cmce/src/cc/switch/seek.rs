@@ -113,7 +113,10 @@ impl Switch {
         // A talker must be stopped before it heeds the D-SETUP, and all must have left before the
         // notice, which is not for them.
         for &(user, old) in &taken {
-            self.calls.update(old, |old| old.forget(cx, user.tsi));
+            self.calls.update(old, |old| {
+                old.refuse_if_connecting(cx, user.tsi, id);
+                old.forget(cx, user.tsi);
+            });
         }
         let members: Vec<User> = taken.iter().map(|&(user, _)| user).collect();
         self.calls.update(id, |new| new.fetch(cx, cell, channels, &members));

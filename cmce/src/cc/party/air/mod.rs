@@ -153,7 +153,7 @@ impl Air<'_> {
         }
     }
 
-    /// Takes back the repeats of what one handset has been sent.
+    /// Takes back the repeats of what one handset has been sent, and an entry that is still queued.
     pub fn withdraw_repeats_to(self, cx: &mut Cx, user: User) {
         cx.request(user.place.cell, Request::Withdraw(Withdrawal::RepeatsTo(self.id, user.ssi)));
     }
