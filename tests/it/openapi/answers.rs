@@ -42,12 +42,12 @@ pub fn tour(program: &Path) -> Vec<Exchange> {
 
     watch("radios/{radio}/display", &|display| display["spectrum_dbfs"][0].is_number());
     watch("status", &|status| status["handsets"] == 13);
-    send(
-        "PATCH",
-        "groups/{ids}",
-        &9002,
-        json!({"members": [201, "300-310"], "important": [201], "ppc_non_member": 12, "pc_non_member": {"high": 4}}),
-    );
+    let mut group = json!({"members": [201, "300-310"], "important": [201], "ppc_non_member": 12});
+    // The first release does not have this key.
+    if program == built() {
+        group["pc_non_member"] = json!({"high": 4});
+    }
+    send("PATCH", "groups/{ids}", &9002, group);
     send("PATCH", "subscribers/{ids}", &"800-810", json!({"data": {"pc": {"high": 3}}, "authorized": true}));
     send("DELETE", "subscribers/{ids}", &805, Value::Null);
     send("POST", "import", &"", json!("id,name,colour\n900,Gate,red\n"));
