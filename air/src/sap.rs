@@ -99,6 +99,12 @@ impl Message {
         }
     }
 
+    /// Whether it offers a call's channel just once. It also says who talks, so it is stale once that changes.
+    pub fn is_reminder(&self) -> bool {
+        self.delivery == Delivery::Unacknowledged { repeats: 0 }
+            && matches!(self.allocation, Some(Allocation::Traffic { .. }))
+    }
+
     /// To be sent until it is acknowledged.
     pub fn acknowledged(to: impl Into<Address>, channel: Channel, sdu: Sdu) -> Self {
         Self { delivery: Delivery::Acknowledged { elsewhere: None }, ..Self::new(to, channel, sdu) }
@@ -155,9 +161,10 @@ pub enum Outcome {
 #[non_exhaustive]
 pub enum Withdrawal {
     All(CallId),
-    /// Those that have been sent once, and those that wait for speech.
+    /// Those that have been sent once, those that wait for speech, and reminders.
     Repeats(CallId),
-    /// The urgent ones that have been sent once to this address.
+    /// The urgent ones that have been sent once to this address, and those that wait in the MAC to
+    /// send it to the call's channel.
     RepeatsTo(CallId, Ssi),
     /// The unacknowledged ones that have been sent once on this channel.
     RepeatsOn(CallId, Channel),

@@ -9,8 +9,7 @@
 use std::collections::VecDeque;
 
 use clearway_air::sap::{
-    Address, Allocation, Delivery, Handle, Incoming, Indication, Message, Outcome, Transmission, Urgency,
-    Withdrawal,
+    Address, Delivery, Handle, Incoming, Indication, Message, Outcome, Transmission, Urgency, Withdrawal,
 };
 use clearway_air::{BitReader, Channel, Sdu, SlotTime};
 
@@ -124,10 +123,8 @@ impl Llc {
         let unwanted = |message: &Message, tried: bool| match withdrawal {
             Withdrawal::All(call) => message.call == Some(call),
             Withdrawal::Repeats(call) => {
-                // A reminder of a call says who talks, and is taken back here as it is in the MAC.
-                let is_reminder = message.delivery == Delivery::Unacknowledged { repeats: 0 }
-                    && matches!(message.allocation, Some(Allocation::Traffic { .. }));
-                message.call == Some(call) && (message.urgency == Urgency::AfterSpeech || is_reminder)
+                message.call == Some(call)
+                    && (message.urgency == Urgency::AfterSpeech || message.is_reminder())
             }
             Withdrawal::RepeatsTo(call, ssi) => {
                 message.call == Some(call)

@@ -284,10 +284,7 @@ impl Queue {
             Withdrawal::Repeats(call) => {
                 let stale =
                     matches!(rank, Rank::Repeat | Rank::Background | Rank::First(Urgency::AfterSpeech));
-                // A reminder of a call says who talks, which is no longer so.
-                let is_reminder = message.delivery == Delivery::Unacknowledged { repeats: 0 }
-                    && matches!(message.allocation, Some(Allocation::Traffic { .. }));
-                message.call == Some(call) && (stale || is_reminder)
+                message.call == Some(call) && (stale || message.is_reminder())
             }
             Withdrawal::RepeatsTo(call, ssi) => {
                 // One that has yet to send it to the call's channel has been overtaken as well.
